@@ -1,0 +1,1 @@
+//! Steps, gates and `.pp` programs to a timeline of pulses on named lines.

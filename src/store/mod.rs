@@ -1,0 +1,1 @@
+//! Run folders, the journal, imported tables, the calibration and its history.
