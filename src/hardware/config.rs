@@ -1,14 +1,16 @@
-//! An instrument as the station file describes it, and what follows from that without asking it.
+//! An instrument as the station file describes it.
 
+use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::units::{Hertz, Seconds, Volts};
+use crate::units::{Dbm, Hertz, Seconds, Volts};
 
 /// What an instrument is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Kind {
+#[non_exhaustive]
+pub enum Kind {
     /// A microwave source.
     Generator,
     /// A voltage source.
@@ -35,15 +37,78 @@ pub(crate) enum Triggering {
     Pulse,
 }
 
+/// How a DC source moves from one level to another.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Ramp {
+    /// The largest change at once.
+    pub step: Volts,
+    /// The shortest time between two changes.
+    pub interval: Seconds,
+}
+
+impl Default for Ramp {
+    fn default() -> Self {
+        Self { step: Volts(2e-3), interval: Seconds(10e-3) }
+    }
+}
+
+/// The state in which every run leaves an instrument, however it ends.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum SafeState {
+    /// RF off, or playback stopped: the default of generators, analyzers and AWGs.
+    Off,
+    /// As the run left it: the default of DC sources and parameters. A generator may hold too.
+    Hold,
+    /// A DC source ramps to this level.
+    RampTo(Volts),
+    /// These parameters are set, in order.
+    Set(IndexMap<String, f64>),
+}
+
 /// One instrument of the station.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct InstrumentConfig {
-    /// The driver: `sim` for a simulated instrument.
+    /// The driver: `e8267d`, `e8257d`, `n5183b`, `gs200`, `yoko7651`, `pna`, `awg5014`, `dpo7000`,
+    /// `qcodes`, `bridge`, or `sim` for a simulated instrument.
     pub driver: String,
     /// What the instrument is for, where the driver does not say.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<Kind>,
+    /// A VISA resource string: `TCPIP::host::5025::SOCKET`, `TCPIP::host::INSTR` (VXI-11),
+    /// `TCPIP::host::gpib0,5::INSTR` (a gateway), or `GPIB::5::INSTR` with an `adapter`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub address: Option<String>,
+    /// The Prologix adapter that a GPIB address goes through: `PRLGX-TCPIP::host::1234::INTFC`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub adapter: Option<String>,
+    /// How long to wait for a reply; 5 s by default, and 60 s for an AWG or a bridge.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout: Option<Seconds>,
+    /// The state in which every run leaves the instrument. By default RF is off, AWGs are stopped
+    /// and biases are held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub safe: Option<SafeState>,
+    /// The lowest frequency of a generator or an analyzer, where it is not the driver's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_frequency: Option<Hertz>,
+    /// The highest frequency of a generator or an analyzer, where it is not the driver's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_frequency: Option<Hertz>,
+    /// The lowest power of a generator or an analyzer; an attenuator option lowers it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min_power: Option<Dbm>,
+    /// The highest power of a generator or an analyzer, where it is not the driver's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_power: Option<Dbm>,
+    /// How a DC source moves; by default 2 mV every 10 ms.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ramp: Option<Ramp>,
+    /// The present level of a DC source that cannot be read back, from which it ramps.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub starting_level: Option<Volts>,
     /// Samples a second, of an AWG or a digitizer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sample_rate: Option<Hertz>,
@@ -65,7 +130,8 @@ pub(crate) struct InstrumentConfig {
     /// Markers change only every this many samples.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub marker_granularity: Option<u32>,
-    /// The triggers that the instrument asks for. An AWG asks for none by default, a digitizer for one a pulse.
+    /// The triggers that the instrument asks for. An AWG asks for none by default, a real digitizer for
+    /// one a shot, and a simulated one for one a pulse.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trigger: Option<Triggering>,
     /// The pulse shapes that an AWG can play; all by default.
@@ -74,60 +140,19 @@ pub(crate) struct InstrumentConfig {
     /// How long a digitizer is blind after a record.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dead_time: Option<Seconds>,
-}
-
-/// What an instrument can do: its driver's facts, narrowed by the station file.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Model {
-    pub kind: Kind,
-    pub simulated: bool,
-    /// Lowest and highest, in Hz, of a generator or an analyzer.
-    pub frequency: (f64, f64),
-    /// Lowest and highest, in dBm.
-    pub power: (f64, f64),
-    /// The lowest carrier at which a generator's I/Q inputs work, if it has any.
-    pub iq_from: Option<f64>,
-    pub sample_rate: f64,
-    pub full_scale: f64,
-    pub channels: u8,
-    pub markers: u8,
-    pub granularity: u64,
-    pub min_length: u64,
-    pub marker_granularity: u64,
-    /// The most samples that an AWG holds for a shot, or a digitizer takes in a record.
-    pub max_length: u64,
-    pub trigger: Triggering,
-    pub dead_time: f64,
-    /// The most shots that an AWG or a digitizer takes at once, or points that an analyzer sweeps.
-    pub max_shots: usize,
-}
-
-impl InstrumentConfig {
-    /// What the instrument can do, or the key at fault and what is wrong with it.
-    pub fn model(&self) -> Result<Model, (&'static str, String)> {
-        let kind = self.kind.ok_or(("driver", "this driver needs a `kind`".to_owned()))?;
-        let count = |given: Option<u32>| u64::from(given.unwrap_or(1).max(1));
-        Ok(Model {
-            kind,
-            simulated: self.driver == "sim",
-            frequency: (2e9, 12e9),
-            power: (-135.0, 20.0),
-            iq_from: Some(0.0),
-            sample_rate: self.sample_rate.map_or(1e9, |rate| rate.0),
-            full_scale: self.full_scale.map_or(1.0, |volts| volts.0),
-            channels: self.channels.unwrap_or(4),
-            markers: self.markers.unwrap_or(8),
-            granularity: count(self.granularity),
-            min_length: count(self.min_length),
-            marker_granularity: count(self.marker_granularity),
-            max_length: 16_000_000,
-            trigger: self.trigger.unwrap_or(if kind == Kind::Digitizer {
-                Triggering::Pulse
-            } else {
-                Triggering::None
-            }),
-            dead_time: self.dead_time.map_or(0.0, |time| time.0),
-            max_shots: 1,
-        })
-    }
+    /// For `qcodes`: the Python class, as `package.module.Class`, or `file.py:Class` beside the station.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub class: Option<String>,
+    /// Keyword arguments of the class, or whatever a `bridge` or an added driver wants to know.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arguments: Option<IndexMap<String, serde_json::Value>>,
+    /// For `qcodes`: the QCoDeS parameter behind each of our names, such as `level: ch01.voltage`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameters: Option<IndexMap<String, String>>,
+    /// For `qcodes`: the Python interpreter; by default `$RUNNER_PYTHON`, else the one on the path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub python: Option<String>,
+    /// For `bridge`: the program that speaks the bridge protocol, and its arguments.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub command: Option<Vec<String>>,
 }

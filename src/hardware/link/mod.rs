@@ -1,0 +1,5 @@
+//! Transports.
+
+mod address;
+
+pub(super) use address::{Address, is_placeholder};
