@@ -1,0 +1,46 @@
+//! Whether noise alone could have given a fit.
+
+use statrs::function::beta::checked_beta_reg;
+
+use super::noise::{Drift, sum_of_squares};
+
+/// The chance with which white noise may pass for a signal.
+const FALSE_ALARM: f64 = 1e-4;
+/// The same for drift. It is laxer because a slow drift and a weak decay do look alike.
+const FALSE_ALARM_BY_DRIFT: f64 = 1e-3;
+
+/// A model set against a featureless background.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Contest<'a> {
+    /// The residuals of the background and of the model, in the order of the sweep.
+    pub background: &'a [f64],
+    pub model: &'a [f64],
+    /// How many parameters the model has, and how many more that is than the background has.
+    pub parameters: usize,
+    pub extra: usize,
+    /// How many independent frequencies or positions the search looked at.
+    pub trials: f64,
+}
+
+impl Contest<'_> {
+    /// Whether the model wins by more than white noise or drift would let it.
+    pub fn is_won(&self) -> bool {
+        self.beats_white_noise() && self.beats_drift()
+    }
+
+    pub fn beats_white_noise(&self) -> bool {
+        self.chance(sum_of_squares(self.model) / sum_of_squares(self.background)) < FALSE_ALARM
+    }
+
+    /// Each side may explain as much of its residuals by drift as it can.
+    pub fn beats_drift(&self) -> bool {
+        self.chance(Drift::likeliest(self.model).1 / Drift::likeliest(self.background).1)
+            < FALSE_ALARM_BY_DRIFT
+    }
+
+    /// The F test for a ratio of residual variances, times the number of trials (Bonferroni).
+    fn chance(&self, ratio: f64) -> f64 {
+        let freedom = self.model.len().saturating_sub(self.parameters) as f64;
+        checked_beta_reg(freedom / 2.0, self.extra as f64 / 2.0, ratio).unwrap_or(1.0) * self.trials.max(1.0)
+    }
+}

@@ -1,0 +1,57 @@
+//! The list of stages. A new one is a file that implements [`Method`], a variant and a match arm.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Concern, Findings, Refusal};
+use crate::table::Table;
+use crate::units::Unit;
+
+/// One step of a recipe's analysis.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum Stage {
+    /// Runs a stage that a program built on this library has registered.
+    Custom(super::custom::Custom),
+}
+
+/// What a stage does.
+pub(super) trait Method {
+    /// See [`Stage::outputs`].
+    fn outputs(&self, unit_of: &dyn Fn(&str) -> Unit) -> Vec<(String, Unit)>;
+
+    /// See [`Stage::variables`].
+    fn variables(&self) -> Vec<&str>;
+
+    /// See [`Stage::check`].
+    fn check(&self, _values: &dyn Fn(&str) -> Option<Vec<f64>>) -> Vec<Concern> {
+        Vec::new()
+    }
+
+    /// Analyses the table. Panels added before a refusal are still drawn.
+    fn run(&self, table: &Table, findings: &mut Findings) -> Result<(), Refusal>;
+}
+
+impl Stage {
+    pub(super) fn method(&self) -> &dyn Method {
+        match self {
+            Stage::Custom(stage) => stage,
+        }
+    }
+
+    /// The names of the results and products that the stage can give, with their units.
+    pub fn outputs(&self, unit_of: &dyn Fn(&str) -> Unit) -> Vec<(String, Unit)> {
+        self.method().outputs(unit_of)
+    }
+
+    /// The sweep variables that the stage reads.
+    pub fn variables(&self) -> Vec<&str> {
+        self.method().variables()
+    }
+
+    /// What is wrong with the stage, or with the sweep for it, before anything is measured.
+    /// `values` gives a numeric sweep variable's distinct values, ascending.
+    pub fn check(&self, values: &dyn Fn(&str) -> Option<Vec<f64>>) -> Vec<Concern> {
+        self.method().check(values)
+    }
+}
