@@ -1,0 +1,23 @@
+# yaml-language-server: $schema=../schemas/recipe.schema.json
+name: rabi
+description: Drive the qubit harder and harder, to find the amplitude that flips it.
+vars:
+  max_amplitude: "{{ [2 * cal.pi_amplitude, 1] | min }}"   # a full turn, but at most 1 V
+  points: 51
+  averages: 1000
+sweep:
+  - amplitude: {start: 0 V, stop: "{{ max_amplitude }}", points: "{{ points }}"}
+sequence:
+  - gate: {name: X180, amplitude: "{{ amplitude }}"}
+  - measure
+acquire:
+  averages: "{{ averages }}"
+analysis:
+  - fit:
+      model: cosine
+      x: amplitude
+      extent: max_amplitude
+      expected_pi: "{{ cal.pi_amplitude }}"
+      results: {pi_amplitude: pi}
+update:
+  pi_amplitude: "{{ pi_amplitude }}"
