@@ -10,6 +10,7 @@ mod report;
 mod sim;
 mod store;
 mod table;
+mod text;
 mod units;
 
 #[cfg(test)]
