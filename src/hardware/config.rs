@@ -84,7 +84,7 @@ pub(crate) struct InstrumentConfig {
     /// The Prologix adapter that a GPIB address goes through: `PRLGX-TCPIP::host::1234::INTFC`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub adapter: Option<String>,
-    /// How long to wait for a reply; 5 s by default, and 60 s for an AWG or a bridge.
+    /// How long to wait for a reply; 5 s by default, and 60 s through a bridge.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeout: Option<Seconds>,
     /// The state in which every run leaves the instrument. By default RF is off, AWGs are stopped

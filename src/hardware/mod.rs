@@ -6,9 +6,11 @@
 //! changed, ramps, retries, and reaches the safe state.
 
 mod bench;
+mod bridge;
 mod config;
+mod connection;
 mod drivers;
-mod link;
+pub(crate) mod link;
 mod lock;
 mod model;
 mod program;
@@ -18,7 +20,8 @@ mod traits;
 pub(crate) use bench::{Bench, Setting, Take};
 pub use config::Kind;
 pub(crate) use config::{InstrumentConfig, Ramp, SafeState, Triggering};
-pub use drivers::{Connection, register_driver};
+pub use connection::Connection;
+pub use drivers::register_driver;
 pub(crate) use lock::StationLock;
 pub(crate) use model::Model;
 pub(crate) use program::Port;

@@ -84,7 +84,8 @@ pub trait DcSource: Instrument {
 pub trait Awg: Instrument {
     /// Takes the shots, while stopped.
     fn load(&mut self, shots: &[Arc<Program>]) -> Result<(), Fault>;
-    /// Plays the shots in order, and all of them again, at least `repetitions` times.
+    /// Plays the shots in order, and all of them again, at least `repetitions` times. Playing on
+    /// until stopped is best: a digitizer that misses a trigger then takes the next.
     fn start(&mut self, repetitions: u32) -> Result<(), Fault>;
     /// Stops, with every output at zero.
     fn stop(&mut self) -> Result<(), Fault>;

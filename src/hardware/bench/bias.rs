@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use super::retry;
-use crate::hardware::drivers::sleep;
+use crate::hardware::connection::sleep;
 use crate::hardware::{DcSource, Fault, FaultKind, InstrumentConfig, Ramp, lock};
 use crate::units::{Unit, exact};
 

@@ -19,7 +19,8 @@ use num_complex::Complex64;
 
 use self::bias::Bias;
 use self::slot::Slot;
-use super::drivers::{self, Connection, sleep};
+use super::connection::{Connection, sleep};
+use super::drivers;
 use super::{
     Capture, Digitizer, Fault, FaultKind, Handle, InstrumentConfig, Kernel, Program, Record, Sweep, Tone,
 };

@@ -1,10 +1,14 @@
-//! The drivers. A [`Driver`] has the facts of its instrument, and turns a [`Connection`] into a
-//! [`Handle`]; [`register_driver`] adds one from outside the crate.
+//! The drivers, a file each. A [`Driver`] in the table has the facts of its instrument, and
+//! connects to it; [`register_driver`] adds one from outside the crate.
 
-mod connection;
+mod awg5014;
+mod dpo7000;
+mod generator;
+mod gs200;
+mod pna;
 mod table;
+mod yoko7651;
+mod yokogawa;
 
-pub use connection::Connection;
-pub(super) use connection::sleep;
 pub use table::register_driver;
 pub(super) use table::{Driver, Reach, find};

@@ -4,8 +4,10 @@ use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
 use indexmap::IndexMap;
 
-use super::Connection;
-use crate::hardware::{Fault, FaultKind, Handle, Kind, Model, Triggering};
+use super::generator::{self, Family};
+use super::{awg5014, dpo7000, gs200, pna, yoko7651};
+use crate::hardware::bridge;
+use crate::hardware::{Connection, Fault, FaultKind, Handle, Kind, Model, Triggering};
 
 type Connect = dyn Fn(&Connection) -> Result<Handle, Fault> + Send + Sync;
 
@@ -79,25 +81,34 @@ fn built_in() -> [(&'static str, Driver); 11] {
         ("sim", any(Reach::Simulated, simulated, not_real)),
         (
             "e8267d",
-            generator(|model| Model { power: (-135.0, 25.0), iq_from: Some(3.2e9), ..model }, not_real),
+            generator(
+                |model| Model { power: (-135.0, 25.0), iq_from: Some(3.2e9), ..model },
+                |to| generator::connect(to, Family::VectorPsg),
+            ),
         ),
-        ("e8257d", generator(|model| Model { power: (-20.0, 25.0), iq_from: None, ..model }, not_real)),
+        (
+            "e8257d",
+            generator(
+                |model| Model { power: (-20.0, 25.0), iq_from: None, ..model },
+                |to| generator::connect(to, Family::AnalogPsg),
+            ),
+        ),
         (
             "n5183b",
             generator(
                 |model| Model { frequency: (9e3, 20e9), power: (-20.0, 19.0), iq_from: None, ..model },
-                not_real,
+                |to| generator::connect(to, Family::Mxg),
             ),
         ),
-        ("gs200", dc_source(not_real)),
-        ("yoko7651", dc_source(not_real)),
+        ("gs200", dc_source(gs200::connect)),
+        ("yoko7651", dc_source(yoko7651::connect)),
         (
             "pna",
             own(
                 Kind::NetworkAnalyzer,
                 UNBOUNDED,
                 |model| Model { frequency: (10e6, 50e9), power: (-30.0, 13.0), ..model },
-                not_real,
+                pna::connect,
             ),
         ),
         (
@@ -105,8 +116,8 @@ fn built_in() -> [(&'static str, Driver); 11] {
             own(
                 Kind::Awg,
                 Bounds { sample_rate: (10e6, 1.2e9), full_scale: (0.01, 2.25) },
-                |model| Model { min_length: 250, ..model },
-                not_real,
+                |model| Model { min_length: awg5014::MIN_LENGTH, ..model },
+                awg5014::connect,
             ),
         ),
         (
@@ -115,11 +126,11 @@ fn built_in() -> [(&'static str, Driver); 11] {
                 Kind::Digitizer,
                 Bounds { sample_rate: (1e3, 100e9), full_scale: (5e-3, 5.0) },
                 |model| Model { sample_rate: 1.25e9, max_length: 10_000_000, ..model },
-                not_real,
+                dpo7000::connect,
             ),
         ),
-        ("qcodes", any(Reach::Python, |model| model, not_real)),
-        ("bridge", any(Reach::Process, |model| model, not_real)),
+        ("qcodes", any(Reach::Python, |model| model, bridge::connect)),
+        ("bridge", any(Reach::Process, |model| model, bridge::connect)),
     ]
 }
 

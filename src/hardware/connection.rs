@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::hardware::{Fault, FaultKind, InstrumentConfig, Kind, Model};
+use crate::hardware::{Fault, FaultKind, InstrumentConfig, Model};
 
 /// An instrument's entry in the station, as its driver sees it.
 #[derive(Clone, Debug)]
@@ -36,13 +36,21 @@ impl Connection {
     /// How long one exchange may take.
     pub fn timeout(&self) -> Duration {
         let bridged = self.config.class.is_some() || self.config.command.is_some();
-        let default = if bridged || self.model.kind == Kind::Awg { 60.0 } else { 5.0 };
+        let default = if bridged { 60.0 } else { 5.0 };
         Duration::from_secs_f64(self.config.timeout.map_or(default, |time| time.0))
     }
 
     /// A fault of this instrument.
     pub fn fault(&self, kind: FaultKind, message: impl Into<String>) -> Fault {
         Fault { instrument: self.name.clone(), message: message.into(), kind }
+    }
+
+    /// Sleeps between two polls for something that is `due` so long after `start`: briefly near
+    /// that time, so that its end is noticed at once, and longer far from it.
+    pub(crate) fn wait_to_poll(&self, start: Instant, due: Duration) -> Result<(), Fault> {
+        let elapsed = start.elapsed();
+        let pause = if elapsed < due { due - elapsed } else { (elapsed - due) / 4 };
+        self.wait(pause.clamp(Duration::from_micros(500), Duration::from_millis(100)))
     }
 
     /// Sleeps, but fails at once when the user stops the run.
