@@ -6,10 +6,13 @@
 //! and [`significance`] (whether noise alone could have done it).
 
 mod custom;
+mod discriminate;
+mod fit;
 mod noise;
 mod outcome;
 mod signal;
 mod significance;
+mod slices;
 mod solver;
 mod stage;
 

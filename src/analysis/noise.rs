@@ -30,6 +30,23 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// The standard deviation, from the median size of values that scatter about zero.
+pub(super) fn robust_deviation(values: impl IntoIterator<Item = f64>) -> f64 {
+    median(values.into_iter().map(f64::abs)) / 0.6745
+}
+
+/// The r.m.s. of the part of the residuals that neighbours share, beyond what chance would give.
+pub(super) fn structure(residuals: &[f64]) -> f64 {
+    let count = residuals.len();
+    let covariance = |lag: usize| match residuals.get(lag..) {
+        Some(later) => dot(later, &residuals[..later.len()]).abs() / count as f64,
+        None => 0.0,
+    };
+    // The second lag sees an oscillation of four points a period, which the first misses.
+    let shared = covariance(1).max(covariance(2));
+    (shared - 3.0 * (covariance(0) - shared) / (count as f64).sqrt()).max(0.0).sqrt()
+}
+
 /// White noise plus drift: points k apart have the correlation `share`·`memory`^k.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Drift {

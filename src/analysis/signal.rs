@@ -34,16 +34,12 @@ impl Rows {
         index: Option<u32>,
         findings: &mut Findings,
     ) -> Result<Rows, Refusal> {
-        let mut all: Vec<usize> = (0..table.rows()).collect();
-        narrow(&mut all, table, "channel", channel, f64::min, findings)?;
-        let mut rows = Rows::default();
-        let reference = table.numbers("reference");
-        for row in all {
-            match reference.map(|states| states[row]) {
-                Some(0.0) => rows.references[0].push(row),
-                Some(1.0) => rows.references[1].push(row),
-                _ => rows.data.push(row),
-            }
+        let mut rows = Rows { data: (0..table.rows()).collect(), ..Rows::default() };
+        narrow(&mut rows.data, table, "channel", channel, f64::min, findings)?;
+        if let Some(states) = table.numbers("reference") {
+            rows.references = [0.0, 1.0]
+                .map(|state| rows.data.iter().copied().filter(|&row| states[row] == state).collect());
+            rows.data.retain(|&row| states[row] != 0.0 && states[row] != 1.0);
         }
         narrow(&mut rows.data, table, "index", index, f64::max, findings)?;
         if rows.data.is_empty() {
@@ -114,6 +110,11 @@ impl<'a> Readings<'a> {
         Complex64::new(self.real[row], self.imaginary.map_or(0.0, |q| q[row]))
     }
 
+    /// How to label the values.
+    pub fn axis(&self) -> Axis {
+        Axis::new(self.label, self.unit)
+    }
+
     fn finite(&self, rows: &[usize]) -> Vec<Complex64> {
         rows.iter().map(|&row| self.at(row)).filter(|z| z.is_finite()).collect()
     }
@@ -163,13 +164,13 @@ impl<'a> Projection<'a> {
     pub fn axis(&self) -> Axis {
         match self.normalized {
             true => Axis::new("Excited population", Unit::None),
-            false => Axis::new(self.readings.label, self.readings.unit),
+            false => self.readings.axis(),
         }
     }
 }
 
 /// The centre and second moments of points in the I/Q plane, which a few glitches cannot sway.
-pub(super) struct Cloud {
+struct Cloud {
     center: Complex64,
     /// The mean of |z|² and of z², about the centre.
     power: f64,
@@ -177,7 +178,7 @@ pub(super) struct Cloud {
 }
 
 impl Cloud {
-    pub fn of(points: &[Complex64]) -> Self {
+    fn of(points: &[Complex64]) -> Self {
         let middle = Complex64::new(median(points.iter().map(|z| z.re)), median(points.iter().map(|z| z.im)));
         let count = points.len() as f64;
         let reach = quantile(points.iter().map(|z| (z - middle).norm_sqr()), (0.98 - 2.0 / count).max(0.5));
@@ -200,7 +201,7 @@ impl Cloud {
     }
 
     /// The unit vector along which the points spread most.
-    pub fn axis(&self) -> Complex64 {
+    fn axis(&self) -> Complex64 {
         Complex64::cis(self.square.arg() / 2.0)
     }
 

@@ -9,6 +9,9 @@ use nalgebra::{DMatrix, DVector, Dyn, Owned};
 
 use super::noise::{Drift, dot, sum_of_squares};
 
+/// The relative step of finite differences, about the root of the machine's precision.
+const STEP: f64 = 2e-8;
+
 /// The best parameters of a model, and how well the data determine them.
 #[derive(Clone, Debug)]
 pub(super) struct Solution {
@@ -21,10 +24,10 @@ pub(super) struct Solution {
 #[derive(Clone, Debug)]
 pub(super) struct Covariance {
     parameters: Vec<f64>,
+    /// The scale of each parameter; factors have that of the data.
+    sizes: Vec<f64>,
     /// The Jacobian, factorised.
     span: Span,
-    /// How far each point pulls the fit to itself, from 0 to 1.
-    pub leverage: Vec<f64>,
     /// Each point's own estimate of the noise variance.
     variances: Vec<f64>,
     /// The variance of the residuals, allowing for the parameters fitted.
@@ -69,6 +72,34 @@ impl Solution {
         Some(solution)
     }
 
+    /// As [`Solution::separable`], from the `polished` most promising of several starts.
+    pub fn separable_from_best(
+        starts: &[Vec<f64>],
+        polished: usize,
+        y: &[f64],
+        terms: usize,
+        basis: impl Fn(&[f64], &mut [f64]),
+    ) -> Option<Solution> {
+        let mut ranked: Vec<(f64, &Vec<f64>)> = starts
+            .iter()
+            .filter_map(|start| Some((Solution::linear(y, terms, |out| basis(start, out))?.misfit(), start)))
+            .collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let solutions = ranked.iter().take(polished);
+        solutions
+            .filter_map(|(_, start)| Solution::separable(start, y, terms, &basis))
+            .min_by(|a, b| a.misfit().total_cmp(&b.misfit()))
+    }
+
+    /// Fits `y` with a sum of `terms` fixed curves, which `basis` writes one after another.
+    pub fn linear(y: &[f64], terms: usize, basis: impl Fn(&mut [f64])) -> Option<Solution> {
+        let (mut span, mut residuals) = (Span::new(y.len(), terms), y.to_vec());
+        basis(&mut span.q);
+        span.factorize();
+        let solution = Solution { parameters: span.remove_from(&mut residuals), residuals };
+        solution.misfit().is_finite().then_some(solution)
+    }
+
     /// The sum of the squared residuals.
     pub fn misfit(&self) -> f64 {
         sum_of_squares(&self.residuals)
@@ -91,7 +122,9 @@ impl Solution {
         let (by_shape, by_factors) = span.q.split_at_mut(rows * shape.len());
         differentiate(&curve, shape, &combine(shape, factors, rows, &basis), by_shape);
         basis(shape, by_factors);
-        Covariance::new(self, span)
+        let mut covariance = Covariance::new(self, span);
+        covariance.sizes[shape.len()..].fill(sum_of_squares(factors).sqrt().max(f64::MIN_POSITIVE));
+        covariance
     }
 }
 
@@ -121,7 +154,8 @@ impl Covariance {
             solution.residuals.iter().zip(&leverage).map(|(r, h)| r * r / (1.0 - h).max(1e-3)).collect();
         let variance = solution.misfit() / span.rows.saturating_sub(span.columns) as f64;
         let drift = Drift::evident(&solution.residuals);
-        Self { parameters: solution.parameters.clone(), span, leverage, variances, variance, drift }
+        let sizes = solution.parameters.iter().map(|p| p.abs().max(1.0)).collect();
+        Self { parameters: solution.parameters.clone(), sizes, span, variances, variance, drift }
     }
 
     /// A function of the parameters, and its standard deviation: infinite if the data leave it open.
@@ -130,13 +164,12 @@ impl Covariance {
     /// the points that matter are plainly noisier or quieter than the rest.
     pub fn estimate(&self, quantity: impl Fn(&[f64]) -> f64) -> (f64, f64) {
         let value = quantity(&self.parameters);
-        let mut gradient = vec![0.0; self.parameters.len()];
-        differentiate(
-            &|p: &[f64], out: &mut [f64]| out[0] = quantity(p),
-            &self.parameters,
-            &[value],
-            &mut gradient,
-        );
+        let slope = |(k, size): (usize, &f64)| {
+            let mut moved = self.parameters.clone();
+            moved[k] += STEP * size;
+            (quantity(&moved) - value) / (moved[k] - self.parameters[k])
+        };
+        let gradient: Vec<f64> = self.sizes.iter().enumerate().map(slope).collect();
         let Some(influence) = self.span.influence(&gradient) else { return (value, f64::INFINITY) };
         let weights: Vec<f64> = influence.iter().map(|a| a * a).collect();
         let total: f64 = weights.iter().sum();
@@ -221,7 +254,7 @@ fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
 fn differentiate(function: &dyn Fn(&[f64], &mut [f64]), parameters: &[f64], at: &[f64], out: &mut [f64]) {
     let mut moved = parameters.to_vec();
     for (k, column) in out.chunks_exact_mut(at.len().max(1)).enumerate() {
-        moved[k] += 1e-7 * parameters[k].abs().max(1.0);
+        moved[k] += STEP * parameters[k].abs().max(1.0);
         let inverse_step = 1.0 / (moved[k] - parameters[k]);
         function(&moved, column);
         column.iter_mut().zip(at).for_each(|(value, at)| *value = (*value - at) * inverse_step);

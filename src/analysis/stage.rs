@@ -11,6 +11,10 @@ use crate::units::Unit;
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Stage {
+    /// Fits a curve along one sweep variable, and judges whether the data determine it.
+    Fit(super::fit::Fit),
+    /// Finds the straight line that best tells single shots of the states 0 and 1 apart.
+    Discriminate(super::discriminate::Discriminate),
     /// Runs a stage that a program built on this library has registered.
     Custom(super::custom::Custom),
 }
@@ -35,6 +39,8 @@ pub(super) trait Method {
 impl Stage {
     pub(super) fn method(&self) -> &dyn Method {
         match self {
+            Stage::Fit(stage) => stage,
+            Stage::Discriminate(stage) => stage,
             Stage::Custom(stage) => stage,
         }
     }

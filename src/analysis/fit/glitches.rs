@@ -1,0 +1,146 @@
+//! Stray points: found, left out, and given a second chance.
+//!
+//! A point that jumps away from its neighbours is held back from the first fit, which it could
+//! otherwise capture. It stays out only if it is far from the curve, and if the model cannot take
+//! it in either, as it can the top of a narrow line or the start of a fast decay.
+
+use super::model::{Context, Fitted, Model, View};
+use super::record::{Point, Record};
+use crate::analysis::Refusal;
+use crate::analysis::noise::{quantile, robust_deviation};
+
+/// Up to this many glitches get a second chance one by one, in records up to this long.
+const SINGLY: (usize, usize) = (6, 5000);
+
+/// The fit, and the positions in the record of the points left out of it.
+pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted, Vec<usize>), Refusal> {
+    let model = context.stage.model;
+    let fit = |out: &[usize]| match out {
+        [] => model.fit(record, context),
+        _ => Some(record.without(out))
+            .filter(|rest| rest.distinct().len() >= model.fewest_points())
+            .map_or_else(|| Err(context.no_solution()), |rest| model.fit(&rest, context)),
+    };
+    // One random sequence in many is far worse than the rest, and belongs to the mean.
+    let strictness = if model == Model::CliffordDecay { 2.0 } else { 1.0 };
+    let threshold = strictness * threshold(record.points.len());
+
+    let mut out = suspects(record, threshold);
+    let mut attempt = fit(&out);
+    if !out.is_empty() && !attempt.as_ref().is_ok_and(|fitted| fitted.reading.is_ok()) {
+        let whole = fit(&[]);
+        if attempt.is_err() || whole.as_ref().is_ok_and(|fitted| fitted.reading.is_ok()) {
+            (attempt, out) = (whole, Vec::new());
+        }
+    }
+    let mut fitted = attempt?;
+    let mut far = outliers(record, &fitted, &out, threshold);
+    for _ in 0..3 {
+        let next: Vec<usize> = far.iter().map(|&(position, _)| position).collect();
+        if next == out {
+            break;
+        }
+        let Ok(better) = fit(&next) else { break };
+        (fitted, out) = (better, next);
+        far = outliers(record, &fitted, &out, threshold);
+    }
+
+    let mut chances = vec![far.clone()];
+    if (2..=SINGLY.0).contains(&far.len()) && record.points.len() <= SINGLY.1 {
+        chances.extend(far.iter().map(|&glitch| vec![glitch]));
+    }
+    for group in chances {
+        let back = |k: &usize| group.binary_search_by_key(k, |&(position, _)| position).is_ok();
+        let rest: Vec<usize> = out.iter().copied().filter(|k| !back(k)).collect();
+        if rest.len() == out.len() {
+            continue;
+        }
+        let Ok(trial) = fit(&rest) else { continue };
+        let allowed = group.iter().map(|&(_, limit)| limit * limit).fold(0.0, f64::max);
+        if misfit(record, &rest, &trial, &fitted) - misfit(record, &out, &fitted, &trial) < allowed {
+            (fitted, out) = (trial, rest);
+        }
+    }
+    Ok((fitted, out))
+}
+
+/// How many standard deviations Gaussian noise exceeds in about one record of a thousand, with a
+/// margin for how poorly a short record shows its noise.
+fn threshold(count: usize) -> f64 {
+    let count = count as f64;
+    (2.0 * (count / 0.005).ln()).sqrt() * (1.0 + 6.0 / count)
+}
+
+/// The squared residuals of the points kept, where both fits apply.
+fn misfit(record: &Record, out: &[usize], fitted: &Fitted, other: &Fitted) -> f64 {
+    let kept = record.points.iter().enumerate().filter(|(k, _)| out.binary_search(k).is_err());
+    let shared = kept.filter(|(_, point)| fitted.covers(point.x) && other.covers(point.x));
+    shared.map(|(_, point)| fitted.residual(point).norm_sqr()).sum()
+}
+
+/// Points that lie on none of the lines through their neighbours: left, right or across.
+fn suspects(record: &Record, threshold: f64) -> Vec<usize> {
+    let (mut jumps, mut roughness) = (Vec::new(), Vec::new());
+    for points in record.quadratures() {
+        let z = |k: usize| points.get(k).map(|point: &Point| point.z);
+        for (k, point) in points.iter().enumerate() {
+            let (left, right) = (k.wrapping_sub(1), k + 1);
+            let guesses = [
+                z(left).zip(z(right)).map(|(left, right)| (left + right) / 2.0),
+                z(left).zip(z(k.wrapping_sub(2))).map(|(near, far)| 2.0 * near - far),
+                z(right).zip(z(k + 2)).map(|(near, far)| 2.0 * near - far),
+            ];
+            let misses = guesses.into_iter().flatten().map(|guess| (point.z - guess).norm_sqr().sqrt());
+            roughness.push(misses.clone().next().unwrap_or(0.0));
+            jumps.push(misses.reduce(f64::min).unwrap_or(0.0));
+        }
+    }
+    let usual = robust_deviation(roughness.iter().copied());
+    let stands_out = |k: usize, scale: f64| jumps[k] > 0.75 * threshold * scale;
+    let found = (0..jumps.len())
+        .filter(|&k| stands_out(k, usual) && stands_out(k, nearby(&roughness, k, 0.5) / 0.6745));
+    Some(found.collect::<Vec<_>>()).filter(|found| 5 * found.len() <= jumps.len()).unwrap_or_default()
+}
+
+/// Points far from the curve, each with the distance that it would have been allowed.
+fn outliers(record: &Record, fitted: &Fitted, out: &[usize], threshold: f64) -> Vec<(usize, f64)> {
+    let first = record
+        .points
+        .iter()
+        .position(|point| fitted.covers(point.x) || fitted.view == View::Real)
+        .unwrap_or(0);
+    let points =
+        record.points[first..].iter().take_while(|point| fitted.covers(point.x) || fitted.view == View::Real);
+    let curve: Vec<_> = points.clone().map(|point| (fitted.curve)(point.x, point.quadrature)).collect();
+    let distances: Vec<f64> =
+        points.zip(&curve).map(|(point, at)| (fitted.view.of(point) - at).norm_sqr().sqrt()).collect();
+
+    let rough = robust_deviation(distances.iter().copied());
+    let core = distances.iter().filter(|&&distance| distance <= 4.0 * rough);
+    let usual = (core.clone().map(|d| d * d).sum::<f64>() / (core.count() as f64 - 3.0).max(1.0)).sqrt();
+    // In very clean data the model's own small faults stand out of the noise; they are no glitches.
+    let fitted_part = || curve.iter().enumerate().filter(|(k, _)| out.binary_search(&(first + k)).is_err());
+    let anchor = fitted_part().next().map(|(_, at)| *at).unwrap_or_default();
+    let floor = 0.1 * fitted_part().map(|(_, at)| (at - anchor).norm_sqr()).fold(0.0, f64::max).sqrt();
+
+    let far = distances.iter().enumerate().filter(|&(_, &distance)| distance > floor.max(threshold * usual));
+    let mut found: Vec<(usize, f64)> = far
+        .filter_map(|(k, &distance)| {
+            let mut limit = floor.max(threshold * usual.max(nearby(&distances, k, 0.7) / 1.036));
+            if fitted.view != View::Real {
+                // On a steep flank, a little jitter in frequency moves a point a long way.
+                limit = limit
+                    .max((curve[k.saturating_sub(1)] - curve[(k + 1).min(curve.len() - 1)]).norm() / 2.0);
+            }
+            (distance > limit).then_some((first + k, limit))
+        })
+        .collect();
+    found.truncate(record.points.len() / 5);
+    found
+}
+
+/// A quantile of the values around position `k`.
+fn nearby(values: &[f64], k: usize, fraction: f64) -> f64 {
+    let from = k.saturating_sub(8).min(values.len().saturating_sub(17));
+    quantile((from..values.len().min(from + 17)).filter(|&j| j != k).map(|j| values[j]), fraction)
+}

@@ -1,0 +1,107 @@
+//! A resonance in I and Q: exp(i·turn·t)·(polynomial + factor·pole).
+//!
+//! The factors are complex, so one form covers dips, peaks and reflections of any asymmetry. It
+//! equals the usual background·(1 − (Ql/Qe)/(1 + 2i·Ql·Δf/f)), but is linear in all except the
+//! centre, the width and the delay.
+
+use num_complex::Complex64;
+
+use super::{Resonance, Window, pole, simplest};
+use crate::analysis::solver::Solution;
+
+/// The degree of the most curved background.
+const HIGHEST_DEGREE: usize = 2;
+
+/// What a fit holds fixed.
+#[derive(Clone, Copy)]
+struct Form {
+    /// −1 where the instrument counts the phase the other way.
+    sense: f64,
+    degree: usize,
+    /// The remaining delay. A sloping background can stand in for a small one, so it is fitted
+    /// with a flat background only, as the third parameter.
+    turn: Option<f64>,
+    reach: f64,
+}
+
+impl Form {
+    fn terms(self) -> usize {
+        2 * (self.degree + 2)
+    }
+
+    /// The pole's factor, then the polynomial's.
+    fn factors(self, parameters: &[f64]) -> Vec<Complex64> {
+        let pairs = parameters[parameters.len() - self.terms()..].chunks_exact(2);
+        pairs.map(|pair| Complex64::new(pair[0], pair[1])).collect()
+    }
+
+    fn basis(self, t: &[f64]) -> impl Fn(&[f64], &mut [f64]) {
+        let turned = move |turn: f64| t.iter().map(|t| Complex64::cis(turn * t)).collect::<Vec<_>>();
+        let fixed = self.turn.map(turned);
+        move |shape, out| {
+            let carrier = fixed.clone().unwrap_or_else(|| turned(shape[2] / self.reach));
+            let scale = 2.0 * self.sense / shape[1].exp();
+            write_columns(out, t.len(), |term, k| match term {
+                0 => carrier[k] * pole(scale * (t[k] - shape[0])),
+                _ => carrier[k] * (t[k] / self.reach).powi(term as i32 - 1),
+            });
+        }
+    }
+
+    fn background(self, factors: &[Complex64], t: Complex64) -> Complex64 {
+        factors[1..].iter().rev().fold(Complex64::ZERO, |sum, factor| sum * t / self.reach + factor)
+    }
+
+    /// The real part of Ql/Qe, from where the response has its zero in the complex plane.
+    fn coupling(self, p: &[f64]) -> f64 {
+        let (factors, half) = (self.factors(p), Complex64::new(0.0, self.sense * p[1].exp() / 2.0));
+        let depth = |zero: Complex64| -factors[0] / self.background(&factors, zero);
+        (0..6).fold(depth(p[0].into()), |d, _| depth(p[0] + half * (1.0 - d))).re
+    }
+}
+
+/// Writes complex curves as real columns, two for each: for a real and for an imaginary factor.
+fn write_columns(out: &mut [f64], points: usize, curve: impl Fn(usize, usize) -> Complex64) {
+    for (term, pair) in out.chunks_exact_mut(4 * points).enumerate() {
+        for k in 0..points {
+            let z = curve(term, k);
+            (pair[k], pair[points + k], pair[2 * points + k], pair[3 * points + k]) =
+                (z.re, z.im, -z.im, z.re);
+        }
+    }
+}
+
+pub(super) fn fit(window: &Window) -> Option<Resonance> {
+    let (t, reach) = (&window.t[..], window.reach);
+    let y: Vec<f64> = window.z.iter().map(|z| z.re).chain(window.z.iter().map(|z| z.im)).collect();
+    // In a narrow window the resonance's own phase misleads the first guess of the delay.
+    let starts = [0.0, -0.4, 0.4, -1.2, 1.2, -2.5, 2.5].map(|turn| vec![0.0, 0.0, turn]);
+    let polished = if reach < 5.0 { 3 } else { 1 };
+    let senses = [1.0, -1.0].into_iter().filter_map(|sense| {
+        let form = Form { sense, degree: 0, turn: None, reach };
+        Some((form, Solution::separable_from_best(&starts, polished, &y, form.terms(), form.basis(t))?))
+    });
+    let (flat, first) = senses.min_by(|a, b| a.1.misfit().total_cmp(&b.1.misfit()))?;
+    let (start, turn) = ([first.parameters[0], first.parameters[1]], first.parameters[2] / reach);
+    let curved = (1..=HIGHEST_DEGREE).filter_map(|degree| {
+        let form = Form { degree, turn: Some(turn), ..flat };
+        Some((form, Solution::separable(&start, &y, form.terms(), form.basis(t))?))
+    });
+    let (form, solution) = simplest(std::iter::once((flat, first)).chain(curved))?;
+
+    let smooth =
+        |out: &mut [f64]| write_columns(out, t.len(), |term, k| (t[k] / reach).powi(term as i32).into());
+    let (center, scale) = (solution.parameters[0], 2.0 * form.sense / solution.parameters[1].exp());
+    let factors = form.factors(&solution.parameters);
+    Some(Resonance {
+        covariance: solution.separable_covariance(form.terms(), form.basis(t)),
+        background: Solution::linear(&y, 2 * (form.degree + 3), smooth)?.residuals,
+        height: factors[0].norm(),
+        coupling: Box::new(move |p| form.coupling(p)),
+        curve: Box::new(move |t| {
+            factors[0] * pole(scale * (t - center)) + form.background(&factors, t.into())
+        }),
+        turn,
+        solution,
+    })
+}
