@@ -17,6 +17,7 @@ mod noise;
 mod rack;
 mod resonator;
 mod scene;
+pub(crate) mod serve;
 mod shot;
 mod signal;
 #[cfg(test)]

@@ -49,11 +49,19 @@ struct Dpo7000 {
     idle: bool,
     /// The time axis has been checked since the settings last changed.
     axis_checked: bool,
+    /// The peak of the last mean beside which a single record was taken, and whether that clipped.
+    probed: Option<(f32, bool)>,
 }
 
 pub(super) fn connect(connection: &Connection) -> Result<Handle, Fault> {
     let scpi = Scpi::open(connection, Errors::Events)?;
-    Ok(Handle::Digitizer(Box::new(Dpo7000 { scpi, armed: None, idle: false, axis_checked: false })))
+    Ok(Handle::Digitizer(Box::new(Dpo7000 {
+        scpi,
+        armed: None,
+        idle: false,
+        axis_checked: false,
+        probed: None,
+    })))
 }
 
 impl Dpo7000 {
@@ -205,6 +213,23 @@ impl Dpo7000 {
         }
     }
 
+    /// Noise can clip many records while their mean stays far from the rails. So a single record
+    /// is looked at whenever a mean's `peak` is clearly the highest so far.
+    fn single_records_clip(&mut self, capture: &Capture, peak: f32) -> Result<bool, Fault> {
+        if let Some((_, clipped)) = self.probed.filter(|&(highest, _)| peak <= 1.2 * highest) {
+            return Ok(clipped);
+        }
+        let period = capture.duration / f64::from(capture.repetitions);
+        let single = Capture { repetitions: 1, duration: period, ..capture.clone() };
+        self.idle = false;
+        self.armed = Some(self.plan_part(&single, 1)?);
+        self.scpi.exchange(":ACQ:STATE ON")?;
+        let mut clipped = false;
+        self.gather(&single, |curves, _| clipped = curves.iter().any(|curve| curve.clips(&curve.codes)))?;
+        self.probed = Some((peak, clipped));
+        Ok(clipped)
+    }
+
     fn fetch_mean(&mut self, capture: &Capture, each: &mut dyn FnMut(Record<'_>)) -> Result<(), Fault> {
         let (mut means, mut clipped) = (vec![vec![0.0; capture.samples]; capture.inputs.len()], false);
         self.gather(capture, |curves, repetitions| {
@@ -216,6 +241,8 @@ impl Dpo7000 {
                 }
             }
         })?;
+        let peak = means.iter().flatten().fold(0.0, |peak, volts| volts.abs().max(peak));
+        let clipped = clipped || (capture.repetitions > 1 && self.single_records_clip(capture, peak)?);
         let channels: Vec<_> = means.iter().map(|mean| Samples::Volts(mean)).collect();
         each(Record { shot: 0, trigger: 0, repetition: 0, channels: &channels, clipped });
         Ok(())

@@ -38,7 +38,7 @@ pub(super) struct Link {
 }
 
 /// The start of a message or a reply, fit to print.
-pub(super) fn excerpt(bytes: &[u8]) -> String {
+pub(crate) fn excerpt(bytes: &[u8]) -> String {
     let bytes = bytes.trim_ascii();
     let printable = |&byte: &u8| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '?' };
     bytes.iter().take(160).map(printable).chain((bytes.len() > 160).then_some('…')).collect()
