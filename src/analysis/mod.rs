@@ -10,6 +10,7 @@ mod discriminate;
 mod fit;
 mod noise;
 mod outcome;
+pub(crate) mod overview;
 mod signal;
 mod significance;
 mod slices;
@@ -20,6 +21,7 @@ pub use custom::{CustomStage, register_stage};
 pub(crate) use outcome::{Analysis, Concern};
 pub use outcome::{Estimate, Verdict};
 use outcome::{Findings, Refusal};
+pub(crate) use overview::overview;
 pub(crate) use stage::Stage;
 
 use crate::table::Table;
