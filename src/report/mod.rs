@@ -1,14 +1,24 @@
 //! Pictures and pages.
 //!
-//! [`png`] draws a [`Figure`](crate::figure::Figure) under its [`Caption`]. The pixels are the work
-//! of [`draw`].
+//! A [`Figure`](crate::figure::Figure) and its [`Caption`] become a picture by [`png`], or a few
+//! lines for a terminal by [`text_plot`]; [`diagram`] draws the pulses of one shot. The pixels are
+//! the work of [`draw`]. [`html`] gathers the pictures and the facts of a run in one [`Page`], and
+//! [`Live`] serves a page that follows a run as it is measured.
 
 mod draw;
+mod live;
+mod page;
 mod picture;
+mod terminal;
+mod timing;
 
 use indexmap::IndexMap;
 
+pub(crate) use live::{Live, LiveLoop, LiveOptions, View};
+pub(crate) use page::{Change, Page, QueueRow, html, queue_html};
 pub(crate) use picture::{png, table_png};
+pub(crate) use terminal::text_plot;
+pub(crate) use timing::{Lane, diagram};
 
 use crate::analysis::{Estimate, Verdict};
 

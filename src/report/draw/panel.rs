@@ -50,7 +50,7 @@ pub(crate) fn extents(panel: &Panel) -> (Extent, Extent) {
             Mark::Band { .. } => {}
         }
     }
-    if panel.equal_axes {
+    if panel.equal_axes && !panel.x.log && !panel.y.log {
         let (x, y) = (x.padded(0.05), y.padded(0.05));
         return (x.as_wide_as(y), y.as_wide_as(x));
     }
@@ -95,7 +95,7 @@ impl<'a> Layout<'a> {
         let width = width - 7.0 * font.height() - colours.as_ref().map_or(0.0, Colours::width);
         let length = if panel.equal_axes { width.min(height) } else { width };
         let (x, y) = extents(panel);
-        let pitch = if panel.y.categories.is_empty() { 2.6 } else { 1.2 } * font.height();
+        let pitch = if panel.y.categories.is_empty() { 2.2 } else { 1.2 } * font.height();
         let (x, y) = (Scale::across(&panel.x, x, length, font), Scale::new(&panel.y, y, height / pitch));
 
         let on_map = panel.map.is_some();
@@ -164,7 +164,7 @@ impl<'a> Layout<'a> {
         if let Some((colours, map)) = self.colours.as_ref().zip(panel.map.as_ref()) {
             colours.draw(sheet, main, map, &self.x, &self.y)?;
         }
-        let title_left = cell.left + 10.0 + font.height() / 2.0;
+        let title_left = whole.left - self.margins().left + 10.0 + font.height() / 2.0;
         let plot = self.draw_axes(sheet, main, &self.y, title_left, self.residuals.is_none())?;
         self.draw_marks(&plot, |key| matches!(key, Key::Band(_)))?;
         // Curves go over markers, so that a fit is seen through crowded data.

@@ -111,7 +111,7 @@ impl Scale {
         if !axis.categories.is_empty() {
             return Self::new(axis, extent, length / font.height());
         }
-        let mut most = length / (4.5 * font.height());
+        let mut most = length / (3.5 * font.height());
         loop {
             let scale = Self::new(axis, extent, most);
             if most <= 2.0 || scale.fits(length, font) {

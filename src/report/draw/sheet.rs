@@ -143,7 +143,7 @@ impl Sheet {
 
     pub fn frame(&self, rect: Rect, colour: RGBColor) -> Drawn {
         let [corner, (right, bottom)] = rect.corners();
-        let corners = [(corner.0 - 1, corner.1 - 1), (right - 1, bottom - 1)];
+        let corners = [(corner.0 - 1, corner.1 - 1), (right - 1, bottom)];
         self.root.draw(&Rectangle::new(corners, stroke(colour, 1.0)))
     }
 
