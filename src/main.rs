@@ -1,1 +1,5 @@
-fn main() {}
+//! The `runner` command.
+
+fn main() -> std::process::ExitCode {
+    runner::main()
+}

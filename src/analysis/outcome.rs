@@ -20,6 +20,13 @@ pub enum Verdict {
     Failed,
 }
 
+impl Verdict {
+    /// As the JSON spells it.
+    pub(crate) fn name(self) -> &'static str {
+        ["ok", "refused", "failed"][self as usize]
+    }
+}
+
 /// A result in SI units.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {

@@ -1,0 +1,10 @@
+# yaml-language-server: $schema=../../schemas/calibration.schema.json
+kind: calibration
+format: 1
+qubits:
+  q0:
+    qubit_frequency: 5.1 GHz
+    readout_frequency: 7.2 GHz
+    pi_amplitude: 0.4865 V
+    bias: 0 V
+    t1: 30 us

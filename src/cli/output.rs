@@ -1,0 +1,175 @@
+//! All that is printed. Results go to standard output, and everything else to standard error.
+
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::Path;
+
+use super::Exit;
+use crate::analysis::Verdict;
+use crate::calibration::Change;
+use crate::document::Problem;
+use crate::report;
+use crate::run::{Error, Outcome, quoted};
+use crate::units::show_with_error;
+
+pub(super) struct Output {
+    pub json: bool,
+    pub quiet: bool,
+}
+
+fn has_colour(stream: &impl IsTerminal) -> bool {
+    let unset = |name| std::env::var_os(name).is_none_or(|value| value.is_empty());
+    stream.is_terminal() && unset("NO_COLOR") && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// Users' text cannot move the cursor or change the colours.
+fn inert(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+/// Seconds, for people: `40 s`, `12 min`, `3.5 h`.
+pub(super) fn rough_time(seconds: f64) -> String {
+    match seconds {
+        ..1.0 => format!("{:.0} ms", (seconds * 1e3).ceil()),
+        ..120.0 => format!("{seconds:.0} s"),
+        ..7200.0 => format!("{:.0} min", seconds / 60.0),
+        ..172_800.0 => format!("{:.1} h", seconds / 3600.0),
+        _ => format!("{:.1} days", seconds / 86400.0),
+    }
+}
+
+impl Output {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        Self { json, quiet }
+    }
+
+    /// Writes what a command is for. A reader that has gone away is no failure.
+    pub fn stream(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Exit {
+        let mut out = BufWriter::new(io::stdout().lock());
+        match write(&mut out).and_then(|()| out.flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Error::Failed(format!("cannot write the output: {error}")))
+            }
+            _ => Ok(0),
+        }
+    }
+
+    /// A line of what a command is for; nothing with `--json`.
+    pub fn line(&self, text: &str) {
+        if !self.json {
+            let _ = writeln!(io::stdout(), "{}", inert(text));
+        }
+    }
+
+    /// A line that `--quiet` leaves out too.
+    pub fn say(&self, text: &str) {
+        if !self.quiet {
+            self.line(text);
+        }
+    }
+
+    /// A line of JSON; nothing without `--json`.
+    pub fn object(&self, value: &impl serde::Serialize) {
+        if let (true, Ok(text)) = (self.json, serde_json::to_string(value)) {
+            let _ = writeln!(io::stdout(), "{text}");
+        }
+    }
+
+    /// A line on standard error that is always shown.
+    pub fn tell(&self, text: &str) {
+        let _ = writeln!(io::stderr(), "{}", inert(text));
+    }
+
+    pub fn warn(&self, warning: &Problem) {
+        let _ = writeln!(io::stderr(), "{}", warning.render(true, has_colour(&io::stderr())));
+    }
+
+    pub fn error(&self, error: &Error) {
+        match error {
+            Error::Invalid(problems) => {
+                drop(writeln!(io::stderr(), "{}", problems.render(has_colour(&io::stderr()))))
+            }
+            Error::Interrupted => self.tell("interrupted"),
+            Error::Failed(message) => self.tell(&format!("error: {message}")),
+        }
+    }
+
+    /// Columns, each as wide as its widest cell.
+    pub fn table(&self, header: &[&str], rows: &[Vec<String>]) {
+        let header: Vec<String> = header.iter().map(|name| (*name).to_owned()).collect();
+        let all = || [&header].into_iter().chain(rows).filter(|row| !row.is_empty());
+        let columns = all().map(Vec::len).max().unwrap_or(0);
+        let widths: Vec<usize> = (0..columns)
+            .map(|column| all().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0))
+            .collect();
+        for row in all() {
+            let cells = row.iter().zip(&widths).map(|(cell, width)| {
+                format!("{:width$}  ", cell.replace('\n', " "), width = width.min(&200))
+            });
+            self.line(cells.collect::<String>().trim_end());
+        }
+    }
+
+    /// Old beside new.
+    pub fn changes(&self, changes: &[Change]) {
+        let side = |text: &Option<String>| match text {
+            Some(text) if text.len() > 70 => format!("{}…", text.chars().take(60).collect::<String>()),
+            text => text.clone().unwrap_or_else(|| "(not set)".into()),
+        };
+        for change in changes {
+            self.say(&format!(
+                "  {}.{}: {} → {}",
+                change.qubit,
+                change.key,
+                side(&change.old),
+                side(&change.new)
+            ));
+        }
+    }
+
+    /// How a run ended; with `plot`, under a small picture of it.
+    pub fn outcome(&self, Outcome { record, figure, changes, stopped }: &Outcome, plot: bool) {
+        let summary = &record.summary;
+        self.object(summary);
+        if !self.json && !self.quiet {
+            if plot && !figure.panels.is_empty() {
+                self.line(report::text_plot(figure, 72).trim_end());
+            }
+            let colour = if summary.verdict == Verdict::Ok { 32 } else { 31 };
+            let word = summary.verdict.name();
+            let word = if has_colour(&io::stdout()) {
+                format!("\x1b[1;{colour}m{word}\x1b[0m")
+            } else {
+                word.to_owned()
+            };
+            let marks = [(summary.simulated, " (simulated)"), (summary.partial, " (partial)")];
+            let marks: String =
+                marks.into_iter().filter_map(|(applies, mark)| applies.then_some(mark)).collect();
+            let _ = writeln!(io::stdout(), "{}: {word}{marks}", inert(&summary.name));
+            for (name, result) in &summary.results {
+                self.line(&format!(
+                    "  {name} = {}",
+                    show_with_error(result.value, result.error, result.unit)
+                ));
+            }
+            summary.reasons.iter().for_each(|reason| self.line(&format!("  - {reason}")));
+            if let (Some(path), false) =
+                (&record.calibration_path, changes.is_empty() || record.updated.is_empty())
+            {
+                self.line(&format!("updated {}:", path.file_name().unwrap_or_default().display()));
+                self.changes(&record.updated);
+            } else if record.update && stopped.is_none() {
+                self.line(match changes.len() {
+                    0 => "the calibration is left as it is",
+                    _ => "a dry run writes no calibration; it would have changed:",
+                });
+                self.changes(changes);
+            }
+            self.line(&format!("folder: {}", summary.folder.display()));
+        }
+        stopped.iter().for_each(|error| self.error(error));
+    }
+
+    pub fn how_to_resume(&self, folder: &Path) {
+        self.tell(&format!("what was measured is saved; to go on:\n  runner resume {}", quoted(folder)));
+    }
+}

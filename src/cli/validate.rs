@@ -1,0 +1,105 @@
+//! `runner validate`.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use super::flags::Planning;
+use super::output::rough_time;
+use super::{Exit, Output};
+use crate::calibration::Calibration;
+use crate::document::{FileKind, Node, Problem, Problems};
+use crate::recipe::Recipe;
+use crate::run::{Draft, Error, Experiment, Lab, Options, read_device};
+use crate::station::Station;
+
+/// Check files of any kind; a recipe or a queue is also planned against the station
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  runner validate recipes/*.yaml\n  runner validate my_recipe.yaml --station fridge2.yaml"
+)]
+pub(super) struct Args {
+    /// Recipes, stations, calibrations, devices or queues
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<String>,
+    #[command(flatten)]
+    planning: Planning,
+}
+
+pub(super) fn run(args: Args, output: &Output) -> Exit {
+    let (options, mut status) = (args.planning.options(), 0);
+    for file in &args.files {
+        let mut kind = None;
+        let checked = check(file, &options, &mut kind);
+        let (errors, warnings) = checked
+            .as_ref()
+            .map_or_else(|problems| (&problems.0[..], &[][..]), |(_, warnings)| (&[][..], &warnings[..]));
+        let texts = |problems: &[Problem]| problems.iter().map(Problem::to_string).collect::<Vec<_>>();
+        output.object(&json!({"file": file, "kind": kind, "valid": errors.is_empty(), "errors": texts(errors), "warnings": texts(warnings)}));
+        warnings.iter().for_each(|warning| output.warn(warning));
+        let name = kind.map_or("file", FileKind::name);
+        match checked {
+            Ok((facts, _)) => output.say(&format!("{file}: a valid {name}; {facts}")),
+            Err(problems) => {
+                let (count, error) = (problems.0.len(), Error::Invalid(problems));
+                output.error(&error);
+                output.tell(&format!(
+                    "\n{file}: not a valid {name}; {count} error{}",
+                    if count == 1 { "" } else { "s" }
+                ));
+                status = error.status();
+            }
+        }
+    }
+    Ok(status)
+}
+
+/// A few words on a valid file, and the warnings. `kind` is set as soon as it is known.
+fn check(
+    file: &str,
+    options: &Options,
+    kind: &mut Option<FileKind>,
+) -> Result<(String, Vec<Problem>), Problems> {
+    let source = Recipe::find(file, Path::new(""))?;
+    let qubits = |names: Vec<&String>| {
+        (
+            format!("qubits: {}", names.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(", ")),
+            Vec::new(),
+        )
+    };
+    Ok(match *kind.insert(FileKind::of(&Node::parse(&source)?)?) {
+        FileKind::Station => {
+            qubits(Station::read(FileKind::Station.parse(&source)?)?.qubits.iter().collect())
+        }
+        FileKind::Calibration => qubits(Calibration::read(&source)?.beliefs.qubits.keys().collect()),
+        FileKind::Device => qubits(read_device(&source)?.0.qubits.keys().collect()),
+        FileKind::Queue => {
+            let lab = Lab::open(options)?;
+            let draft = Draft::from_file(&source, None, options, &lab)?;
+            (
+                format!(
+                    "{} runs, {} on the station {}",
+                    draft.tasks.len(),
+                    rough_time(draft.duration),
+                    lab.station.name
+                ),
+                draft.warnings,
+            )
+        }
+        FileKind::Recipe => {
+            let experiment = Experiment::open(file, options, &Lab::open(options)?)?;
+            let Experiment { sweep, totals, lab, .. } = &experiment;
+            let warnings =
+                totals.warnings.iter().cloned().chain(experiment.check_measurable().err()).collect();
+            (
+                format!(
+                    "{} points, {} on the station {}",
+                    sweep.points(),
+                    rough_time(totals.duration),
+                    lab.station.name
+                ),
+                warnings,
+            )
+        }
+    })
+}

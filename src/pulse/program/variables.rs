@@ -1,0 +1,116 @@
+//! The values that a recipe gives a pulse program.
+
+use std::collections::HashMap;
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use num_complex::Complex64;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::parse::variable;
+use crate::document::{Either, Node, Problem, Spanned};
+use crate::units::{Decibels, Hertz, Seconds, Unit};
+
+/// Each kind of variable, by its number.
+#[derive(Default)]
+pub(super) struct Variables {
+    pub delays: HashMap<u8, f64>,
+    pub pulses: HashMap<u8, f64>,
+    /// In turns.
+    pub phases: HashMap<u8, f64>,
+    pub counts: HashMap<u8, f64>,
+    pub shapes: HashMap<u8, Shape>,
+}
+
+#[derive(Clone)]
+pub(super) struct Shape {
+    /// As a share of the line's full scale.
+    pub amplitude: f64,
+    /// Hz and radians.
+    pub modulation: (f64, f64),
+    pub offset: f64,
+    pub values: Arc<[Complex64]>,
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { amplitude: 1.0, modulation: (0.0, 0.0), offset: 0.0, values: [1.0.into()].into() }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WrittenShape {
+    power: Option<Spanned<Decibels>>,
+    #[serde(alias = "mod")]
+    modulation: Option<Either<Hertz, Modulation>>,
+    offset: Option<Hertz>,
+    shape: Option<Spanned<Vec<Node>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Modulation {
+    frequency: Hertz,
+    phase: Option<Node>,
+}
+
+fn read<T: DeserializeOwned>(node: &Node) -> Result<T, Problem> {
+    node.read().map_err(|mut problems| problems.0.swap_remove(0))
+}
+
+/// A bare phase is in turns, as everywhere in this language.
+fn turns(node: &Node) -> Result<f64, Problem> {
+    let radians = node.in_unit(Unit::Radian)?;
+    Ok(if node.quantity().is_some_and(|phase| phase.unit == Unit::Radian) { radians / TAU } else { radians })
+}
+
+impl Variables {
+    pub fn read(given: &IndexMap<String, Node>) -> Result<Self, Problem> {
+        let mut all = Self::default();
+        for (name, node) in given {
+            match variable(name) {
+                Some(("d", number)) => drop(all.delays.insert(number, read::<Seconds>(node)?.0)),
+                Some(("p", number)) => drop(all.pulses.insert(number, read::<Seconds>(node)?.0)),
+                Some(("ph", number)) => drop(all.phases.insert(number, turns(node)?)),
+                Some(("l", number)) => drop(all.counts.insert(number, read::<u32>(node)?.into())),
+                Some(("sp", number)) => drop(all.shapes.insert(number, shape(read(node)?)?)),
+                _ => {
+                    let problem = node.span.problem(format!("`{name}` is not a variable of pulse programs"));
+                    return Err(problem.help("they are d, p, ph, l and sp, each with a number from 1 to 99"));
+                }
+            }
+        }
+        Ok(all)
+    }
+}
+
+fn shape(written: WrittenShape) -> Result<Shape, Problem> {
+    let mut shape = Shape { offset: written.offset.unwrap_or_default().0, ..Shape::default() };
+    if let Some(power) = written.power {
+        if power.0 > 0.0 {
+            return Err(power
+                .span
+                .problem("a shape's power is in dB below the line's full scale, so it is 0 or less"));
+        }
+        shape.amplitude = 10f64.powf(power.0 / 20.0);
+    }
+    shape.modulation = match written.modulation {
+        None => (0.0, 0.0),
+        Some(Either::Short(frequency)) => (frequency.0, 0.0),
+        Some(Either::Long(given)) => (given.frequency.0, TAU * given.phase.as_ref().map_or(Ok(0.0), turns)?),
+    };
+    if let Some(rows) = written.shape {
+        let step = |row: &Node| match row.items() {
+            [amplitude, phase] => Ok(Complex64::from_polar(read(amplitude)?, TAU * turns(phase)?)),
+            _ => Err(row.span.problem("each step of a shape is [amplitude, phase]")),
+        };
+        if rows.is_empty() {
+            return Err(rows.span.problem("a shape needs at least one step, such as [1, 0]"));
+        }
+        shape.values = rows.iter().map(step).collect::<Result<_, _>>()?;
+    }
+    Ok(shape)
+}

@@ -1,0 +1,213 @@
+//! What a recipe makes of its data: `analysis`, `expect` and `update`.
+
+use indexmap::IndexMap;
+
+use super::sections::Bounds;
+use super::{Bound, Recipe};
+use crate::analysis::{self, Analysis, Concern, Stage, Verdict};
+use crate::calibration::{self, Calibration, Change, KEYS};
+use crate::document::{Node, Problem, Problems, Scope, Span, Spanned, Template, unknown};
+use crate::plan::Sweep;
+use crate::table::Table;
+use crate::units::{Unit, show, show_with_error};
+
+/// The analysis, the limits on its results, and where they go in the calibration.
+pub(crate) struct Criteria {
+    stages: Vec<Spanned<Stage>>,
+    /// The results and products that the stages can give.
+    outputs: Vec<(String, Unit)>,
+    /// Each result's lowest and highest value.
+    expect: Vec<(String, [Option<f64>; 2])>,
+    update: Node,
+    scope: Scope,
+}
+
+impl Recipe {
+    /// With `imported`, a limit that needs a missing calibration value is dropped.
+    pub fn criteria(&self, bound: &Bound, imported: bool) -> Result<Criteria, Problems> {
+        let stages: Vec<Spanned<Stage>> = bound.scope.eval_or_null(&self.section("analysis"))?.read()?;
+        let mut problems = Problems::default();
+        let swept = || bound.variables.iter().map(|variable| variable.name.as_str());
+        for stage in &stages {
+            for name in stage.variables().into_iter().filter(|name| !swept().any(|known| known == *name)) {
+                problems.push(unknown("sweep variable", name, swept()).at(&stage.span));
+            }
+        }
+        let unit_of = |name: &str| {
+            bound
+                .variables
+                .iter()
+                .find(|variable| variable.name == name)
+                .map_or(Unit::None, |variable| variable.unit)
+        };
+        let outputs = stages.iter().flat_map(|stage| stage.outputs(&unit_of)).collect();
+        let mut criteria = Criteria {
+            stages,
+            outputs,
+            expect: Vec::new(),
+            update: self.section("update"),
+            scope: bound.scope.clone(),
+        };
+
+        let expect = self.section("expect");
+        let expect = if imported { bound.scope.eval_or_null(&expect) } else { bound.scope.eval(&expect) };
+        if let Some(expect) =
+            problems.keep(expect.and_then(|node| node.read::<IndexMap<String, Node>>().map(|_| node)))
+        {
+            criteria.expect = expect
+                .entries()
+                .iter()
+                .filter_map(|(key, bounds)| problems.keep(criteria.bounds(key, bounds)))
+                .collect();
+        }
+        let mut trial = bound.scope.clone();
+        for (name, unit) in &criteria.outputs {
+            trial.define(name, Template::Fixed(Node::number(&Span::whole("", ""), 1.0, *unit)));
+        }
+        for (key, value) in criteria.update.entries() {
+            problems.keep(update_unit(key).map_err(Problems::from).and_then(|unit| {
+                let value = trial.eval_or_null(value)?;
+                Ok(unit.filter(|_| !value.is_null()).map(|unit| value.in_unit(unit)).transpose()?)
+            }));
+        }
+        problems.or(criteria)
+    }
+}
+
+/// The unit of a calibration key that is one number.
+fn update_unit(key: &Node) -> Result<Option<Unit>, Problem> {
+    match calibration::key(key.as_str()) {
+        Some(known) => Ok((!known.structured).then_some(known.unit)),
+        None if key.as_str().starts_with("custom.") => Ok(None),
+        None => {
+            let problem = unknown("calibration key", key.as_str(), KEYS.iter().map(|key| key.name));
+            Err(problem.also(&format!("; a value of your own is `custom.{}`", key.as_str())).at(&key.span))
+        }
+    }
+}
+
+impl Criteria {
+    fn bounds(&self, key: &Node, bounds: &Node) -> Result<(String, [Option<f64>; 2]), Problems> {
+        let known = self.outputs.iter().find(|(name, _)| name == key.as_str());
+        let (name, unit) = known.ok_or_else(|| {
+            unknown("result", key.as_str(), self.outputs.iter().map(|(name, _)| name.as_str())).at(&key.span)
+        })?;
+        let Bounds { min, max } = bounds.read()?;
+        let [min, max] = [min, max].map(|bound| bound.map(|node| node.in_unit(*unit)).transpose());
+        match [min?, max?] {
+            [Some(min), Some(max)] if min > max => {
+                Err(key.span.problem("`min` is above `max`, so nothing could pass").into())
+            }
+            _ if bounds.entries().is_empty() => {
+                Err(key.span.problem("this needs `min`, `max` or both").into())
+            }
+            limits => Ok((name.clone(), limits)),
+        }
+    }
+
+    /// What the plan already shows to be wrong; the warnings are returned.
+    pub fn check(&self, sweep: &Sweep) -> Result<Vec<Problem>, Problems> {
+        let (mut warnings, mut problems) = (Vec::new(), Problems::default());
+        for stage in &self.stages {
+            for concern in stage.check(&|name| sweep.distinct(name)) {
+                match concern {
+                    Concern::Error(message) => problems.push(stage.span.problem(message)),
+                    Concern::Warning(message) => warnings.push(Problem::new(message)),
+                }
+            }
+        }
+        problems.or(warnings)
+    }
+
+    pub fn has_stages(&self) -> bool {
+        !self.stages.is_empty()
+    }
+
+    /// The calibration keys that `update` names.
+    pub fn updated_keys(&self) -> impl Iterator<Item = &str> {
+        self.update.entries().iter().map(|(key, _)| key.as_str())
+    }
+
+    /// Runs the stages, and holds the results against `expect`.
+    pub fn judge(&self, table: &Table) -> Analysis {
+        let stages: Vec<Stage> = self.stages.iter().map(|stage| stage.value.clone()).collect();
+        let mut analysis = analysis::analyze(&stages, table);
+        if analysis.verdict != Verdict::Ok {
+            return analysis;
+        }
+        let missed = self.expect.iter().filter_map(|(name, [min, max])| {
+            let Some(result) = analysis.results.get(name) else {
+                return Some(format!("{name} has an `expect`, but the data do not determine it"));
+            };
+            let below = min.filter(|min| result.value < *min).map(|min| ("below the expected minimum", min));
+            let (side, bound) = below
+                .or(max.filter(|max| result.value > *max).map(|max| ("above the expected maximum", max)))?;
+            Some(format!(
+                "{name} = {} is {side} of {}",
+                show_with_error(result.value, result.error, result.unit),
+                show(bound, result.unit)
+            ))
+        });
+        let missed: Vec<String> = missed.collect();
+        if !missed.is_empty() {
+            analysis.verdict = Verdict::Failed;
+            analysis.reasons.splice(..0, missed);
+        }
+        analysis
+    }
+
+    /// What `update` would write. An entry that needs a result which was left out is skipped.
+    pub fn changes(
+        &self,
+        analysis: &Analysis,
+        calibration: &Calibration,
+        qubit: &str,
+    ) -> Result<Vec<Change>, Problems> {
+        let nowhere = Span::whole("", "");
+        // Moving one result by its error shows how much of that reaches each new value.
+        let scope_with = |moved: Option<&str>| {
+            let mut scope = self.scope.clone();
+            self.outputs.iter().for_each(|(name, _)| {
+                scope.define_absent(name, Problem::new(format!("{name} was left out")))
+            });
+            for (name, result) in &analysis.results {
+                let value = result.value + if moved == Some(name) { result.error } else { 0.0 };
+                scope.define(name, Template::Fixed(Node::number(&nowhere, value, result.unit)));
+            }
+            analysis.products.iter().for_each(|(name, json)| {
+                scope.define(name, Template::Fixed(Node::from_json(&nowhere, json)))
+            });
+            scope
+        };
+        let (scope, mut changes) = (scope_with(None), Vec::new());
+        for (key, template) in self.update.entries() {
+            let mut node = match scope.eval(template) {
+                Err(problems) if problems.0.iter().all(|problem| problem.absent) => continue,
+                Ok(node) if node.is_null() => continue,
+                other => other?,
+            };
+            let unit = update_unit(key)?.or(node.quantity().map(|quantity| quantity.unit));
+            let value = unit.map(|unit| node.in_unit(unit)).transpose()?;
+            let shift =
+                |name: &String| Some(scope_with(Some(name)).eval(template).ok()?.quantity()?.value - value?);
+            let error = analysis.results.keys().filter_map(shift).fold(0.0, f64::hypot);
+            // Ten digits hold a qubit's frequency to the hertz.
+            let value = value.map(|value| format!("{value:.9e}").parse().unwrap_or(value));
+            if let (Some(value), Some(unit)) = (value, unit) {
+                node = Node::number(&nowhere, value, unit);
+            }
+            let (key, error) = (key.as_str().to_owned(), (error > 0.0).then_some(error));
+            let change = Change {
+                qubit: qubit.to_owned(),
+                key,
+                old: None,
+                new: Some(node.to_flow()),
+                value,
+                error,
+                unit: unit.unwrap_or_default(),
+            };
+            changes.push(Change { old: calibration.written(&change), ..change });
+        }
+        Ok(changes)
+    }
+}

@@ -1,0 +1,52 @@
+//! The one place that joins the stages: run, analyse again, resume, queue.
+//!
+//! [`Options`] name the files of a [`Lab`]. A recipe in a lab is an [`Experiment`], which is checked
+//! point by point before anything is touched. A [`Session`] holds the instruments and measures
+//! experiments into run folders, each of which ends as an [`Outcome`]; a [`Watcher`] is told how
+//! it goes.
+
+mod check;
+mod compile;
+mod conclude;
+mod diagram;
+mod error;
+mod experiment;
+mod import;
+mod jobs;
+mod lab;
+mod lines;
+mod measure;
+mod page;
+mod point_plan;
+mod queue;
+mod session;
+mod simulate;
+mod stored;
+mod worker;
+
+pub(crate) use self::compile::Compiler;
+pub(crate) use self::conclude::Outcome;
+pub(crate) use self::diagram::timing_diagram;
+pub use self::error::Error;
+pub(crate) use self::experiment::Experiment;
+pub(crate) use self::import::analyze_table;
+pub use self::lab::Options;
+pub(crate) use self::lab::{Lab, read_device};
+pub(crate) use self::page::quoted;
+pub(crate) use self::point_plan::PointPlan;
+pub(crate) use self::queue::{Draft, Queue, QueueFile, STATE as QUEUE_STATE, Shard};
+pub(crate) use self::session::{Session, Watcher};
+pub(crate) use self::simulate::wiring;
+pub(crate) use self::stored::{Reanalysis, Stored};
+use crate::store::Summary;
+
+/// Validates, measures, analyses and reports one recipe, as `runner run` does, but prints nothing.
+///
+/// `recipe` is a file or a built-in name. A refused or failed verdict is a [`Summary`] too.
+pub fn run(recipe: &str, options: &Options) -> Result<Summary, Error> {
+    let mut lab = Lab::open(options)?;
+    lab.check_ready(options.update)?;
+    let experiment = Experiment::open(recipe, options, &lab)?;
+    let outcome = Session::new(options, &(), Default::default()).run(&experiment, &mut lab)?;
+    outcome.stopped.map_or(Ok(outcome.record.summary), Err)
+}

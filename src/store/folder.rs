@@ -1,0 +1,83 @@
+//! Run folders: making one that no other run has, and writing files into it whole.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+/// The longest that a name or a label gets in a folder's name.
+const LONGEST_PART: usize = 48;
+
+/// Puts `bytes` at `path` in one step, so that a crash leaves the old file or the new one. With
+/// `durable`, it also waits for the disk; that can be spared for what can be made again.
+pub(crate) fn replace(path: &Path, bytes: &[u8], durable: bool) -> io::Result<()> {
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // Made as any file is, and not with a temporary file's private permissions.
+    let mut file = tempfile::Builder::new().prefix(".new-").make_in(folder, |path| File::create_new(path))?;
+    file.write_all(bytes)?;
+    if let Ok(old) = fs::metadata(path) {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    if durable {
+        file.as_file().sync_all()?;
+    }
+    file.persist(path).map(drop).map_err(|error| error.error)
+}
+
+/// A user's text as part of a file's name: it cannot lead anywhere else, on any system.
+pub(crate) fn safe_name(text: &str) -> String {
+    let words = text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+    let mut name = words.collect::<Vec<_>>().join("-");
+    name.truncate(name.floor_char_boundary(LONGEST_PART));
+    name
+}
+
+/// Makes `OUT/DATE-TIME-PARTS`, with a number after it if that is taken.
+pub(crate) fn create_folder(out: &Path, time: &jiff::ZonedDateTime, parts: &[&str]) -> io::Result<PathBuf> {
+    fs::create_dir_all(out)?;
+    let parts = parts.iter().map(|part| safe_name(part)).filter(|part| !part.is_empty());
+    let name = std::iter::once(time.strftime("%Y%m%d-%H%M%S").to_string())
+        .chain(parts)
+        .collect::<Vec<_>>()
+        .join("-");
+    let mut number = 1;
+    loop {
+        let path = out.join(if number == 1 { name.clone() } else { format!("{name}-{number}") });
+        match fs::create_dir(&path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => number += 1,
+            other => return other.map(|()| path),
+        }
+    }
+}
+
+/// The right to write in a folder. The system takes it back when its holder dies.
+pub(crate) struct FolderLock {
+    _file: File,
+}
+
+impl FolderLock {
+    /// `None` if another process has it.
+    pub fn take(folder: &Path) -> io::Result<Option<Self>> {
+        let file = File::options().append(true).create(true).open(folder.join(".lock"))?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => Ok(None),
+            // Some network drives have no locks, which is no reason not to measure.
+            Ok(()) | Err(TryLockError::Error(_)) => Ok(Some(Self { _file: file })),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_of_one_second_get_folders_of_their_own_inside_out() {
+        let (out, time) = (tempfile::tempdir().unwrap(), jiff::ZonedDateTime::now());
+        let made = [(); 2].map(|()| create_folder(out.path(), &time, &["../../t1", "C:\\a b/"]).unwrap());
+        assert!(made.iter().all(|path| path.parent() == Some(out.path()) && path.is_dir()));
+        assert!(
+            made[0].to_string_lossy().ends_with("-t1-C-a-b")
+                && made[1].to_string_lossy().ends_with("-t1-C-a-b-2")
+        );
+    }
+}
