@@ -1,1 +1,4 @@
+//! Tests of the `runner` command, a module for each topic.
+#![allow(dead_code)]
 
+mod lab;
