@@ -5,6 +5,7 @@
 //! [`signal`] (which rows, and I and Q as one number), [`solver`] (least squares with error bars)
 //! and [`significance`] (whether noise alone could have done it).
 
+mod cryoscope;
 mod custom;
 mod discriminate;
 mod fit;

@@ -15,6 +15,10 @@ pub(crate) enum Stage {
     Fit(super::fit::Fit),
     /// Finds the straight line that best tells single shots of the states 0 and 1 apart.
     Discriminate(super::discriminate::Discriminate),
+    /// Follows the qubit's phase through a truncated flux pulse: the detuning, and the filter that flattens it.
+    Cryoscope(super::cryoscope::Cryoscope),
+    /// Fits the parabola of the qubit's detuning against a flux pulse's amplitude.
+    FluxParabola(super::cryoscope::Parabola),
     /// Runs a stage that a program built on this library has registered.
     Custom(super::custom::Custom),
 }
@@ -41,6 +45,8 @@ impl Stage {
         match self {
             Stage::Fit(stage) => stage,
             Stage::Discriminate(stage) => stage,
+            Stage::Cryoscope(stage) => stage,
+            Stage::FluxParabola(stage) => stage,
             Stage::Custom(stage) => stage,
         }
     }

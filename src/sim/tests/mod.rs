@@ -124,6 +124,9 @@ fn assert_near(found: f64, expected: f64, tolerance: f64) {
     assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
 }
 
+/// A record's channels, and whether it was clipped.
+type Taken = (Vec<Vec<f32>>, bool);
+
 /// A rack with its generators on, pulsed, and at the first qubit's frequencies.
 struct Bench {
     rack: Rack,
@@ -192,8 +195,7 @@ impl Bench {
         self.start("awg", program(1e9, pieces));
     }
 
-    /// Each record's channels, and whether it was clipped.
-    fn records(&mut self, capture: &Capture) -> Result<Vec<(Vec<Vec<f32>>, bool)>, Fault> {
+    fn records(&mut self, capture: &Capture) -> Result<Vec<Taken>, Fault> {
         let mut records = Vec::new();
         self.digitizer.fetch(capture, &mut |record| {
             let volts = |channel: &Samples| match channel {
