@@ -31,6 +31,16 @@ FLAGS = [
     "--disable-sync",
     "--window-size=1240,1000",
 ]
+CHEVRON = """
+name: chevron
+sweep:
+  - detuning: {center: 0 MHz, span: 40 MHz, points: 21}
+  - length: {start: 4 ns, stop: 164 ns, points: 41}
+sequence:
+  - pulse: {line: drive, shape: square, amplitude: 0.25 V, duration: "{{ length }}", detuning: "{{ detuning }}"}
+  - measure
+acquire: {averages: 30}
+"""
 # The canvas's pixels that are neither white nor grey.
 COLOURED = """
 const canvas = document.getElementById("plot");
@@ -146,7 +156,8 @@ def a_curve_grows(browser: Browser, lab: Path) -> None:
 
 
 def a_queue_shows_its_map_and_its_state(browser: Browser, lab: Path) -> None:
-    entries = [{"recipe": "rabi", "vars": {"averages": 100}}, {"recipe": "rabi_chevron", "vars": {"averages": 40}}]
+    (lab / "chevron.yaml").write_text(CHEVRON)
+    entries = [{"recipe": "rabi", "vars": {"averages": 100}}, {"recipe": "chevron.yaml"}]
     (lab / "queue.yaml").write_text(json.dumps({"entries": entries}))
     with live(browser, lab, "queue", "queue.yaml", "--out", "queue"):
         wait_for("the map", lambda: browser.plot()[0].startswith("map") and browser.plot()[1] > 200)
@@ -158,11 +169,11 @@ def a_queue_shows_its_map_and_its_state(browser: Browser, lab: Path) -> None:
     browser.choose("quantity", "phase")
     assert browser.plot()[0] == "curve of phase" and browser.run(COLOURED) < filled / 10
 
-    (index,) = lab.glob("queue/*/*.html")
+    (index,) = lab.glob("queue/*/index.html")
     browser.open(index.as_uri())
     browser.screenshot("queue")
     browser.open(browser.run("return document.links[1].href"))
-    assert browser.text("h1").startswith("rabi_chevron")
+    assert browser.text("h1").startswith("chevron")
     browser.assert_no_errors()
 
 

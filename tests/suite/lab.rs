@@ -46,7 +46,10 @@ impl Lab {
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(assert_cmd::cargo::cargo_bin!("runner"));
         let argument = |word: &str| word.strip_prefix('@').map_or_else(|| word.into(), shipped);
-        command.current_dir(self.0.path()).env("RUNNER_LOCK_DIR", self.path("locks")).args(line.split_whitespace().map(argument));
+        command
+            .current_dir(self.0.path())
+            .env("RUNNER_LOCK_DIR", self.path("locks"))
+            .args(line.split_whitespace().map(argument));
         command
     }
 
@@ -81,7 +84,11 @@ impl Lab {
 
     /// What is in `runs`, in order.
     pub fn folders(&self) -> Vec<PathBuf> {
-        let mut folders: Vec<_> = std::fs::read_dir(self.path("runs")).into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
+        let mut folders: Vec<_> = std::fs::read_dir(self.path("runs"))
+            .into_iter()
+            .flatten()
+            .map(|entry| entry.unwrap().path())
+            .collect();
         folders.sort();
         folders
     }
@@ -116,7 +123,9 @@ impl Ran {
     /// A result's value.
     #[track_caller]
     pub fn value(&self, name: &str) -> f64 {
-        self.json()["results"][name]["value"].as_f64().unwrap_or_else(|| panic!("no {name} in {}", self.stdout))
+        self.json()["results"][name]["value"]
+            .as_f64()
+            .unwrap_or_else(|| panic!("no {name} in {}", self.stdout))
     }
 
     pub fn folder(&self) -> PathBuf {

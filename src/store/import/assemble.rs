@@ -17,11 +17,10 @@ const MOST_VOLTS: f64 = 20.0;
 
 pub(super) fn table(raw: Raw, request: &Request, choices: &[Choice]) -> Result<Imported, String> {
     let roles = roles::assign(&raw.headers, request, choices)?;
-    let decimal = match request.decimal {
-        None => cells::decimal_mark(&raw, &roles.columns())?,
-        Some(mark @ ('.' | ',')) => mark,
-        Some(_) => return Err("`--decimal` is `.` or `,`".into()),
-    };
+    let decimal = request.decimal;
+    if !matches!(decimal, None | Some('.' | ',')) {
+        return Err("`--decimal` is `.` or `,`".into());
+    }
     let table = Table { imported: true, ..Table::default() };
     let mut builder = Builder { raw: &raw, roles: &roles, decimal, table, notes: raw.notes.clone() };
     for cast in roles.casts().iter().filter(|cast| cast.inferred) {
@@ -44,7 +43,7 @@ pub(super) fn table(raw: Raw, request: &Request, choices: &[Choice]) -> Result<I
 struct Builder<'a> {
     raw: &'a Raw,
     roles: &'a Assignment,
-    decimal: char,
+    decimal: Option<char>,
     table: Table,
     notes: Vec<String>,
 }
@@ -65,8 +64,10 @@ impl Builder<'_> {
     /// A column's values with its prefix applied, and the unit that its cells, the user or its
     /// heading state.
     fn read(&mut self, cast: &Cast) -> Result<(Vec<f64>, Option<Stated>), String> {
+        let found = || cells::decimal_mark(self.raw, cast.column, &self.roles.columns());
+        let decimal = self.decimal.map_or_else(found, Ok)?;
         let cells::Numbers { mut values, unit: own, grouped } =
-            cells::numbers(self.raw, cast.column, self.decimal)?;
+            cells::numbers(self.raw, cast.column, decimal)?;
         if let Some(cell) = grouped {
             self.notes.push(format!("the mark in {cell} is taken to part thousands"));
         }

@@ -130,21 +130,27 @@ impl<'a> Written<'a> {
     }
 }
 
-/// The decimal mark of these columns. One cell that can be read only one way settles it.
-pub(super) fn decimal_mark(raw: &Raw, columns: &[usize]) -> Result<char, String> {
-    let mut doubtful = None;
-    for &column in columns {
-        for (row, cell) in raw.columns[column].texts().enumerate() {
-            match Written::new(cell).map(|written| (written.is_valid('.'), written.is_valid(','))) {
-                Some((true, false)) => return Ok('.'),
-                Some((false, true)) => return Ok(','),
-                Some(_) if cell.contains(',') || raw.semicolons && cell.contains('.') => {
-                    doubtful = doubtful.or(Some((row, cell)));
-                }
-                _ => {}
-            }
-        }
+/// The decimal mark that a column shows, in its first cell that can be read only one way.
+fn shown_mark(cells: &Cells) -> Option<char> {
+    let mut written = cells.texts().filter(|cell| cell.contains(['.', ','])).filter_map(Written::new);
+    written.find_map(|written| match (written.is_valid('.'), written.is_valid(',')) {
+        (true, true) => None,
+        (point, _) => Some(if point { '.' } else { ',' }),
+    })
+}
+
+/// A column's decimal mark: its own, or else the one on which the other columns in use agree.
+pub(super) fn decimal_mark(raw: &Raw, column: usize, in_use: &[usize]) -> Result<char, String> {
+    let agreed = || {
+        let mut marks = in_use.iter().filter_map(|&other| shown_mark(&raw.columns[other]));
+        marks.next().filter(|&first| marks.all(|mark| mark == first))
+    };
+    if let Some(mark) = shown_mark(&raw.columns[column]).or_else(agreed) {
+        return Ok(mark);
     }
+    let has_mark = |cell: &str| cell.contains(',') || raw.semicolons && cell.contains('.');
+    let mut cells = raw.columns[column].texts().enumerate();
+    let doubtful = cells.find(|(_, cell)| has_mark(cell) && Written::new(cell).is_some());
     doubtful.map_or(Ok('.'), |(row, cell)| {
         Err(format!(
             "{}: the mark in {} could part decimals or thousands; say which is the decimal mark with \

@@ -1,6 +1,6 @@
 //! Text with a line for each point: finding its delimiter, its header and its rows.
 
-use super::cells::{Cells, Written, is_missing};
+use super::cells::{Cells, is_missing};
 use super::header::{Header, Stated};
 use super::records::{Delimiter, Record, split_at_blanks};
 use super::{MAX_COLUMNS, Raw, check_size};
@@ -15,11 +15,20 @@ pub(super) fn read(text: &str, known: &dyn Fn(&Header) -> bool) -> Result<Raw, S
     let score =
         |delimiter: &Delimiter| delimiter.sample(text).iter().map(Record::likeness_to_data).sum::<f64>();
     let [tab, semicolon, comma, bar, space] = b"\t;,| ".map(Delimiter::Byte);
-    let scored = [tab, semicolon, comma, bar, Delimiter::Blanks, space].map(|each| (each, score(&each)));
-    let best = scored.iter().map(|(_, score)| *score).fold(0.0, f64::max);
-    let mut first_error = None;
+    let mut scored = [tab, semicolon, comma, bar, Delimiter::Blanks, space].map(|each| (each, score(&each)));
+    // Dates and remarks hold numbers between their spaces, so a mark that parts the header comes first.
+    let parts_header = |delimiter: Delimiter| {
+        let Delimiter::Byte(mark @ (b'\t' | b';' | b',' | b'|')) = delimiter else { return false };
+        let header = find_header(text, delimiter, known).filter(|header| header.known >= 2);
+        let line = header.and_then(|header| text.lines().nth(header.line - 1));
+        line.is_some_and(|line| line.as_bytes().contains(&mark) && !line.starts_with('#'))
+    };
+    scored.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let first = scored.iter().position(|&(each, score)| score > 0.0 && parts_header(each)).unwrap_or(0);
+    scored[..=first].rotate_right(1);
+    let (least, mut first_error) = (0.999 * scored[0].1, None);
     // Where two part the numbers alike, the rows may fit the header under only one of them.
-    for (delimiter, _) in scored.into_iter().filter(|&(_, score)| score > 0.0 && score >= 0.999 * best) {
+    for (delimiter, _) in scored.into_iter().filter(|&(_, score)| score > 0.0 && score >= least) {
         match read_with(text, delimiter, known) {
             Ok(raw) => return Ok(raw),
             Err(error) => first_error = first_error.or(Some(error)),
@@ -94,9 +103,9 @@ fn find_header(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool
 
 fn is_unit_row(record: &Record) -> bool {
     let filled = record.cells.iter().filter(|cell| !is_missing(cell));
-    let units =
-        filled.clone().filter(|cell| Stated::parse(cell).is_some() || cell.starts_with(['(', '['])).count();
-    units > 0 && 2 * units >= filled.count()
+    let is_unit = |cell: &&String| Stated::parse(cell).is_some() || cell.starts_with(['(', '[']);
+    let units = filled.clone().filter(is_unit).count();
+    units > 0 && 2 * units >= filled.count() && record.is_words()
 }
 
 fn read_with(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool) -> Result<Raw, String> {
@@ -104,7 +113,7 @@ fn read_with(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool) 
     check_size(0, headers.len())?;
     let mut raw = Raw { headers, semicolons: delimiter == Delimiter::Byte(b';'), ..Raw::default() };
     let mut records = delimiter.records(text).skip_while(|record| record.line <= header_line).peekable();
-    let is_remark = |record: &Record| record.comment || record.numbers() == 0 || is_unit_row(record);
+    let is_remark = |record: &Record| record.comment || record.is_words();
     while let Some(record) = records.next_if(is_remark) {
         if is_unit_row(&record) {
             add_units(&mut raw.headers, &record, delimiter)?;
@@ -123,7 +132,7 @@ fn read_with(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool) 
     for record in records.filter(|record| !record.comment) {
         let repeats_header =
             || record.cells.iter().zip(&raw.headers).all(|(cell, header)| *cell == header.text);
-        if !record.cells.iter().any(|cell| Written::new(cell).is_some()) {
+        if record.is_words() {
             // Words are a footer if no row follows them.
             if !repeats_header() && !record.cells.iter().all(|cell| is_missing(cell)) {
                 words.push(record.line);

@@ -39,6 +39,14 @@ impl Record<'_> {
         self.cells.iter().filter(|cell| !is_missing(cell)).count()
     }
 
+    /// Whether the line is words alone, and not even a row whose numbers are spelt oddly.
+    pub fn is_words(&self) -> bool {
+        let is_figure =
+            |cell: &&String| cell.chars().find(|c| c.is_alphanumeric()).is_some_and(char::is_numeric);
+        self.cells.iter().all(|cell| Written::new(cell).is_none())
+            && self.cells.iter().filter(is_figure).count() < 2
+    }
+
     pub fn is_row(&self) -> bool {
         !self.comment
             && (self.numbers() >= 2 || self.numbers() == 1 && self.filled() <= 2 && self.cells.len() > 1)

@@ -51,6 +51,7 @@ fn files_as_labs_save_them_give_the_clean_table() {
         "\"delay\" \"i\" \"q\"\n\"1\" 0 0.5 -1\n\"2\" 2.5e-06 0.25 3\n",
         "delay, i, q\n0, 0.5, -1 # cold\ndelay, i, q\n2.5 us, 0.25, 3\n5 us, 0.1",
         "| delay/us | i | q |\n|---|---|---|\n| 0 | 50% | -1 |\n| 2.5 | 25% | 3 |\n",
+        "delay_us\ti\tq\tdate\n0\t0,5\t-1\t5 1 2026 at 9 or 10\n2.5\t0,25\t3\t5 1 2026 at 9 or 10\n",
         "delay\t\ti\t\tq\n0\t\t\t0.5\t-1\n2.5e-6\t0.25\t3\n",
     ];
     for text in files {
@@ -146,6 +147,7 @@ fn what_is_doubtful_stops_with_its_cause_and_the_option_cures_it() {
 fn a_broken_table_is_refused_at_its_line() {
     let cases = [
         ("delay_us,signal\n0,1\n1,O.5\n2,3\n", "line 3: `O.5` in column `signal` is not a number"),
+        ("delay_us,signal\n(1.5),2-\n1,2\n2,3\n", "line 2: `(1.5)`"),
         ("delay_us,signal\nl,1\n1,2\n2,3\n", "line 2: `l`"),
         ("delay_us,signal\n0,1\n1,2\nMean,1.5\n", "line 4: `Mean`"),
         ("delay_us,signal\n0,5,1,5\n1,5,2,5\n", "line 2 has 4 cells"),
