@@ -13,7 +13,8 @@ const BRAILLE: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40,
 pub(crate) fn text_plot(figure: &Figure, width: usize) -> String {
     let Some(panel) = figure.panels.first() else { return String::new() };
     let width = width.clamp(30, 100);
-    let (x, y) = extents(panel);
+    // A character is about twice as high as it is wide.
+    let (x, y) = extents(panel, (width - 6) as f64 / (2 * ROWS) as f64);
     let y = Scale::new(&panel.y, y, 5.0);
     let margin = y.ticks.iter().map(|tick| tick.label.chars().count()).max().unwrap_or(0).min(10);
     let columns = width - margin - 2;

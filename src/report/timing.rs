@@ -15,6 +15,9 @@ const WINDOW: RGBColor = RGBColor(40, 160, 100);
 /// Anything shorter is an edge, not a pulse, and need not be resolved.
 const EDGE: f64 = 4e-9;
 
+/// A stretch is never drawn shorter than the first few gates, which set the scale for the eye.
+const GATES: f64 = 60e-9;
+
 /// What one line or output plays.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Lane {
@@ -58,7 +61,8 @@ impl Timeline {
         let quiet = busy.windows(2).map(|pair| (pair[0].1, pair[1].0));
         let lengths = busy.iter().copied().chain(quiet).map(|(from, to)| to - from);
         let shortest = lengths.filter(|&length| length >= EDGE).fold(f64::INFINITY, f64::min);
-        let limit = (3.0 * shortest).max(0.15 * busy.iter().map(|(from, to)| to - from).sum::<f64>());
+        let in_all: f64 = busy.iter().map(|(from, to)| to - from).sum();
+        let limit = (3.0 * shortest).max(0.15 * in_all).max(in_all.min(GATES));
         let (mut stretches, mut drawn) = (Vec::new(), 0.0);
         let times: Vec<f64> = busy.iter().flat_map(|&(from, to)| [from, to]).collect();
         for (n, pair) in times.windows(2).enumerate().filter(|(_, pair)| pair[1] > pair[0]) {
@@ -83,7 +87,8 @@ impl Timeline {
 pub(crate) fn diagram(title: &str, lanes: &[Lane]) -> Result<Vec<u8>, String> {
     let shown = &lanes[..lanes.len().min(MOST_LANES)];
     let timeline = Timeline::new(shown);
-    let left = 36.0 + shown.iter().map(|lane| LABEL.width(&lane.label)).fold(110.0, f64::max).min(240.0);
+    let left =
+        36.0 + shown.iter().map(|lane| LABEL.width(&lane.label).ceil()).fold(110.0, f64::max).min(240.0);
     let area = Rect::new(left, TOP, WIDTH - left - 48.0, LANE * shown.len() as f64);
     Sheet::png(WIDTH, area.bottom() + 72.0, |sheet| {
         let font = Font::bold(23);
@@ -113,17 +118,16 @@ pub(crate) fn diagram(title: &str, lanes: &[Lane]) -> Result<Vec<u8>, String> {
 /// Shades the shortened stretches with their true lengths above, and gives the times at which they meet.
 fn draw_time(sheet: &Sheet, area: Rect, timeline: &Timeline) -> Drawn {
     let x = |place: f64| area.left + place * area.width;
-    for stretch in &timeline.0 {
+    for stretch in timeline.0.iter().filter(|stretch| stretch.shortened) {
         let (from, to) = (x(stretch.places.0), x(stretch.places.1));
         let (length, middle) = (show(stretch.to - stretch.from, Unit::Second), (from + to) / 2.0);
-        if SMALL.width(&length) + 6.0 < to - from {
-            sheet.text(&length, (middle, area.top - 12.0), Align::Center, SMALL, GREY)?;
+        let font = SMALL.shrunk(&length, to - from);
+        if font.width(&length) <= to - from {
+            sheet.text(&length, (middle, area.top - 12.0), Align::Center, font, GREY)?;
         }
-        if stretch.shortened && to - from > 3.0 {
-            sheet.fill(Rect::new(from + 1.0, area.top, to - from - 2.0, area.height), PALE.mix(0.7))?;
-            for at in [middle - 3.0, middle + 3.0] {
-                sheet.line((at - 3.0, area.bottom() + 6.0), (at + 3.0, area.bottom() - 6.0), INK, 1.25)?;
-            }
+        sheet.fill(Rect::new(from + 1.0, area.top, to - from - 2.0, area.height), PALE.mix(0.7))?;
+        for at in [middle - 3.0, middle + 3.0] {
+            sheet.line((at - 3.0, area.bottom() + 6.0), (at + 3.0, area.bottom() - 6.0), INK, 1.25)?;
         }
     }
     sheet.line((area.left, area.bottom()), (area.right(), area.bottom()), GREY, 1.0)?;

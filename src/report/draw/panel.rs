@@ -30,7 +30,8 @@ fn include_values(extent: &mut Extent, series: &Series) {
 }
 
 /// The padded ranges of a panel's x and y. Expected curves and marks widen them only a little.
-pub(crate) fn extents(panel: &Panel) -> (Extent, Extent) {
+/// `aspect` is the width of the axes over their height.
+pub(crate) fn extents(panel: &Panel, aspect: f64) -> (Extent, Extent) {
     if let Some(map) = &panel.map {
         return (cell_extent(&map.x, panel.x.log), cell_extent(&map.y, panel.y.log));
     }
@@ -52,7 +53,7 @@ pub(crate) fn extents(panel: &Panel) -> (Extent, Extent) {
     }
     if panel.equal_axes && !panel.x.log && !panel.y.log {
         let (x, y) = (x.padded(0.05), y.padded(0.05));
-        return (x.as_wide_as(y), y.as_wide_as(x));
+        return (x.as_wide_as(y, aspect), y.as_wide_as(x, 1.0 / aspect));
     }
     (x.padded(0.025), y.padded(0.06))
 }
@@ -60,9 +61,11 @@ pub(crate) fn extents(panel: &Panel) -> (Extent, Extent) {
 fn residual_scale(panel: &Panel) -> Scale {
     let mut extent = Extent::new(false);
     for series in panel.residuals.iter().filter(|series| series.style != Style::Excluded) {
-        series.points.iter().flat_map(|at| [at.1, -at.1]).for_each(|value| extent.include(value));
+        let errors = series.errors.iter().chain(std::iter::repeat(&0.0));
+        let sizes = series.points.iter().zip(errors).map(|(at, error)| at.1.abs() + error.max(0.0));
+        sizes.flat_map(|size| [size, -size]).for_each(|value| extent.include(value));
     }
-    Scale::new(&Axis::new("residual", panel.y.unit), extent.padded(0.12), 4.0)
+    Scale::new(&Axis::new("Residual", panel.y.unit), extent.padded(0.12), 3.5)
 }
 
 fn label_of(mark: &Mark) -> &str {
@@ -83,6 +86,8 @@ pub(crate) struct Layout<'a> {
     legend: Legend,
     /// The labels of x run upwards, since they do not fit side by side.
     upward: bool,
+    /// The shape that the axes must keep if they are equal.
+    aspect: f64,
 }
 
 impl<'a> Layout<'a> {
@@ -93,8 +98,9 @@ impl<'a> Layout<'a> {
         let height = (height - 6.0 * font.height()) * if residuals.is_some() { 1.0 - STRIP } else { 1.0 };
         let colours = panel.map.as_ref().map(|map| Colours::new(map, height, font));
         let width = width - 7.0 * font.height() - colours.as_ref().map_or(0.0, Colours::width);
-        let length = if panel.equal_axes { width.min(height) } else { width };
-        let (x, y) = extents(panel);
+        let aspect = (width / height).clamp(1.0, 1.7);
+        let length = if panel.equal_axes { width.min(aspect * height) } else { width };
+        let (x, y) = extents(panel, aspect);
         let pitch = if panel.y.categories.is_empty() { 2.2 } else { 1.2 } * font.height();
         let (x, y) = (Scale::across(&panel.x, x, length, font), Scale::new(&panel.y, y, height / pitch));
 
@@ -121,7 +127,7 @@ impl<'a> Layout<'a> {
             }
         }
         let legend = Legend::new(&keys, width, Font::regular(font.size - 1));
-        Self { panel, font, upward: !x.fits(length, font), x, y, residuals, colours, marks, legend }
+        Self { panel, font, upward: !x.fits(length, font), x, y, residuals, colours, marks, legend, aspect }
     }
 
     fn title_height(&self) -> f64 {
@@ -151,9 +157,9 @@ impl<'a> Layout<'a> {
         let mut main = Rect::new(whole.left, whole.top, width, height - strip_height);
         let room = cell.right() - whole.left - 8.0;
         if panel.equal_axes {
-            let side = main.width.min(main.height);
-            (main.width, main.height) = (side, side);
-            whole = Rect::new(whole.left, whole.top, side, side + strip_height);
+            let side = main.height.min(main.width / self.aspect);
+            main = Rect::new(main.left, main.top, self.aspect * side, side);
+            whole = Rect { height: main.height + strip_height, ..main };
         }
 
         let title_font = Font::bold(font.size).shrunk(&panel.title, room);

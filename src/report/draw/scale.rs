@@ -62,9 +62,9 @@ impl Extent {
         Self { low: low - pad, high: high + pad, ..self }
     }
 
-    /// Widened about its middle to the range of `other`, if that is greater.
-    pub fn as_wide_as(self, other: Self) -> Self {
-        let pad = ((other.high - other.low) - (self.high - self.low)).max(0.0) / 2.0;
+    /// Widened about its middle to `ratio` times the range of `other`, if that is greater.
+    pub fn as_wide_as(self, other: Self, ratio: f64) -> Self {
+        let pad = (ratio * (other.high - other.low) - (self.high - self.low)).max(0.0) / 2.0;
         Self { low: self.low - pad, high: self.high + pad, ..self }
     }
 }

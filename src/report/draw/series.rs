@@ -75,10 +75,17 @@ impl Look {
         let crowd: usize = markers.clone().map(|other| other.points.len()).sum();
         let own = if on_map && series.group == 0 { RED } else { colour(series.group) };
         let fits_markers = !on_map && markers.clone().any(|other| other.group == series.group);
-        let dark = |level: u8| (f64::from(level) * 0.6) as u8;
-        let line = if fits_markers { RGBColor(dark(own.0), dark(own.1), dark(own.2)) } else { own };
-        let halo = on_map || (fits_markers && crowd > 300);
-        let width = if series.points.len() > 300 && !fits_markers && !on_map { 1.75 } else { 2.5 };
+        // A curve over markers is darker than they are, so that it stands out in grey too.
+        let shade = if fits_markers {
+            0.6
+        } else if crowd > 0 && !on_map {
+            0.88
+        } else {
+            1.0
+        };
+        let [red, green, blue] = [own.0, own.1, own.2].map(|level| (f64::from(level) * shade) as u8);
+        let (line, halo) = (RGBColor(red, green, blue), on_map || (fits_markers && crowd > 1000));
+        let width = if series.points.len() > 300 && crowd == 0 && !on_map { 1.75 } else { 2.5 };
         let pen = match series.style {
             Style::Line => Pen { halo, ..Pen::solid(line, width) },
             Style::Dashed => Pen { colour: line, width: 2.25, dashes: Some((9.0, 8.0)), halo },
@@ -86,7 +93,7 @@ impl Look {
             Style::Excluded => Pen::solid(RED, 2.0),
             Style::Points | Style::Joined | Style::Cloud => Pen { halo: on_map, ..Pen::solid(own, 1.25) },
         };
-        let radius = (4.5 * (80.0 / crowd.max(1) as f64).powf(0.3)).clamp(1.25, 4.5);
+        let radius = (4.5 * (100.0 / crowd.max(1) as f64).powf(0.25)).clamp(1.25, 4.5);
         Self { style: series.style, group: series.group, pen, radius }
     }
 

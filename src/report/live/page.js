@@ -6,6 +6,7 @@ const PREFIXES = ["p", "n", "µ", "m", "", "k", "M", "G"];
 
 const element = (id) => document.getElementById(id);
 let sweep = null;
+let angle = 0;
 
 // The values of a grid as one number each, and what to call them.
 function readings(grid) {
@@ -20,7 +21,9 @@ function readings(grid) {
     const mean = (values) => values.filter(Number.isFinite).reduce((sum, v, _, all) => sum + v / all.length, 0);
     const [ci, cq] = [mean(each((i) => i)), mean(each((_, q) => q))];
     // The principal axis of the points so far.
-    const angle = Math.atan2(mean(each((i, q) => 2 * (i - ci) * (q - cq))), mean(each((i, q) => (i - ci) ** 2 - (q - cq) ** 2))) / 2;
+    const axis = Math.atan2(mean(each((i, q) => 2 * (i - ci) * (q - cq))), mean(each((i, q) => (i - ci) ** 2 - (q - cq) ** 2))) / 2;
+    // Of its two directions, the one nearer the last, so that the curve does not flip between frames.
+    angle = axis + Math.PI * Math.round((angle - axis) / Math.PI);
     return { label: "projected signal", unit: "V", values: each((i, q) => i * Math.cos(angle) + q * Math.sin(angle)) };
   }
   const functions = { amplitude: Math.hypot, phase: (i, q) => Math.atan2(q, i), I: (i) => i, Q: (_, q) => q };
