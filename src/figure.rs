@@ -40,6 +40,15 @@ impl Axis {
     pub fn new(label: impl Into<String>, unit: Unit) -> Self {
         Self { label: label.into(), unit, ..Self::default() }
     }
+
+    /// Labelled after a column: `flux_amplitude` as `Flux amplitude`.
+    pub fn of_column(name: &str, unit: Unit) -> Self {
+        let mut letters = name.chars().map(|letter| if letter == '_' { ' ' } else { letter });
+        Self::new(
+            letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect::<String>(),
+            unit,
+        )
+    }
 }
 
 /// How a series is drawn.

@@ -11,7 +11,7 @@ mod discriminate;
 mod fit;
 mod noise;
 mod outcome;
-pub(crate) mod overview;
+mod overview;
 mod signal;
 mod significance;
 mod slices;
@@ -22,7 +22,6 @@ pub use custom::{CustomStage, register_stage};
 pub(crate) use outcome::{Analysis, Concern};
 pub use outcome::{Estimate, Verdict};
 use outcome::{Findings, Refusal};
-pub(crate) use overview::overview;
 pub(crate) use stage::Stage;
 
 use crate::table::Table;
@@ -50,6 +49,10 @@ pub(crate) fn analyze(stages: &[Stage], table: &Table) -> Analysis {
         analysis.reasons.extend(findings.notes);
         analysis.figure.panels.extend(findings.panels);
     }
+    if analysis.figure.panels.is_empty() {
+        analysis.figure = overview::overview(table);
+    }
+    analysis.figure.panels.extend(overview::traces(table));
     analysis
 }
 

@@ -25,7 +25,10 @@ fn lines(rows: impl Iterator<Item = (f64, f64)>, line: impl Fn(f64, f64) -> Stri
 #[test]
 fn every_way_of_saving_a_decay_gives_its_t1() {
     let lab = Lab::new();
-    lab.write("clean.csv", format!("delay,signal\n{}", lines(decay(), |t, v| format!("{},{}", t / 1e6, v / 1e3))));
+    lab.write(
+        "clean.csv",
+        format!("delay,signal\n{}", lines(decay(), |t, v| format!("{},{}", t / 1e6, v / 1e3))),
+    );
     let clean = lab.ok("analyze clean.csv --as t1").value("t1");
     near(clean, 30e-6, 0.5e-6);
 
@@ -49,7 +52,8 @@ fn a_doubtful_table_is_refused_with_the_option_that_reads_it() {
     lab.refuses("analyze bare.csv --as t1", &["bare.csv", "from 0 to 150", "--column delay=1:us"]);
     near(lab.ok("analyze bare.csv --as t1 --column delay=1:us").value("t1"), 30e-6, 0.5e-6);
     lab.write("book.xlsx", b"PK\x03\x04").refuses("analyze book.xlsx --as t1", &["save it as CSV"]);
-    lab.write("torn.parquet", b"PAR1\x15\x04").refuses("analyze torn.parquet --as t1", &["not a readable Parquet"]);
+    lab.write("torn.parquet", b"PAR1\x15\x04")
+        .refuses("analyze torn.parquet --as t1", &["not a readable Parquet"]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ pub(super) fn distinct(values: impl Iterator<Item = f64>) -> Vec<f64> {
 
 impl<'a> Dimension<'a> {
     pub fn new(table: &'a Table, name: &'a str, rows: &[usize]) -> Option<Self> {
-        let mut axis = Axis::new(name, table.unit(name));
+        let mut axis = Axis::of_column(name, table.unit(name));
         let positions = match table.columns.get(name)? {
             Column::Numbers { values, .. } => values.into(),
             Column::Text(labels) => {

@@ -71,7 +71,7 @@ impl<'a> Reading<'a> {
 
     fn axis(self) -> Axis {
         match self {
-            Self::Column(name, unit, _) => Axis::new(name, unit),
+            Self::Column(name, unit, _) => Axis::of_column(name, unit),
             Self::Amplitude(unit, ..) => Axis::new("Amplitude", unit),
             Self::Phase(..) => Axis::new("Phase", Unit::Radian),
         }
