@@ -8,3 +8,9 @@ qubits:
     pi_amplitude: 0.4865 V
     bias: 0 V
     t1: 30 us
+  q1:
+    qubit_frequency: 4.8 GHz
+    readout_frequency: 7.05 GHz
+    pi_amplitude: 0.4423 V
+    bias: 0 V
+    t1: 38 us

@@ -27,7 +27,7 @@ struct Current {
 pub(super) struct Terminal<'a> {
     output: &'a Output,
     realtime: bool,
-    live: Option<(Live, Duration)>,
+    live: Option<Live>,
     current: Mutex<Option<Current>>,
     stop: Arc<AtomicBool>,
     /// From here on a signal must let the run stop by itself, since instruments may be on.
@@ -56,14 +56,7 @@ impl<'a> Terminal<'a> {
                 .help("choose another with --live-port")
         })?;
         live.iter().for_each(|live| output.tell(&format!("live view: {}", live.url())));
-        Ok(Self {
-            output,
-            realtime: flags.realtime,
-            live: live.map(|live| (live, interval)),
-            current: Mutex::new(None),
-            stop,
-            measuring,
-        })
+        Ok(Self { output, realtime: flags.realtime, live, current: Mutex::new(None), stop, measuring })
     }
 
     pub fn session(&self, options: &Options) -> Session<'_> {
@@ -87,12 +80,8 @@ impl<'a> Terminal<'a> {
         outcome.status()
     }
 
-    /// Leaves an open page the time to fetch the end.
     pub fn close(&self, summary: &str) {
-        if let Some((live, interval)) = &self.live {
-            live.finish(summary);
-            std::thread::sleep((*interval * 2).min(Duration::from_secs(2)));
-        }
+        self.live.iter().for_each(|live| live.finish(summary));
     }
 }
 
@@ -119,7 +108,7 @@ impl Watcher for Terminal<'_> {
                 .unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
         *self.current() = Some(Current { bar, started: Instant::now(), from: done });
-        if let Some((live, _)) = &self.live {
+        if let Some(live) = &self.live {
             let first = sweep.variables.chunk_by(|a, b| a.level == b.level).map(|level| &level[0]);
             let loops = first.map(|variable| {
                 let points = variable.first_points().take(sweep.shape[variable.level]);
@@ -134,7 +123,7 @@ impl Watcher for Terminal<'_> {
     }
 
     fn point(&self, point: u64, value: Complex64) {
-        if let Some((live, _)) = &self.live {
+        if let Some(live) = &self.live {
             live.point(point as usize, value.re, value.im);
         }
     }
@@ -148,7 +137,7 @@ impl Watcher for Terminal<'_> {
         let left = started.elapsed().as_secs_f64() * (1.0 - done) / (done - from);
         bar.set_position((done * BAR_STEPS) as u64);
         bar.set_message(format!("{} left", rough_time(left.ceil().max(1.0))));
-        self.live.iter().for_each(|(live, _)| live.progress(done, left));
+        self.live.iter().for_each(|live| live.progress(done, left));
     }
 
     fn warn(&self, warning: &Problem) {
@@ -162,7 +151,7 @@ impl Watcher for Terminal<'_> {
     }
 
     fn queue(&self, queue: &Queue) {
-        if let Some((live, _)) = &self.live {
+        if let Some(live) = &self.live {
             let state = |state| {
                 if state == "unfinished" {
                     "running"

@@ -145,7 +145,9 @@ impl Problems {
     }
 
     pub(crate) fn render(&self, colour: bool) -> String {
-        let mut parts: Vec<_> = self.0.iter().take(MOST_SHOWN).map(|p| p.render(false, colour)).collect();
+        let mut sorted: Vec<&Problem> = self.0.iter().collect();
+        sorted.sort_by_key(|problem| problem.span.as_ref().map(|span| (&span.source.name, span.range.start)));
+        let mut parts: Vec<_> = sorted.iter().take(MOST_SHOWN).map(|p| p.render(false, colour)).collect();
         if self.0.len() > MOST_SHOWN {
             parts.push(format!("and {} more", self.0.len() - MOST_SHOWN));
         }

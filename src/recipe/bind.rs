@@ -7,7 +7,7 @@ use crate::calibration::{Calibration, KEYS};
 use crate::document::{Node, Problem, Problems, Scope, Span, Template, units_asked};
 use crate::plan::Declared;
 use crate::pulse::{self, Step, random_cliffords};
-use crate::units::Unit;
+use crate::units::{Quantity, Unit};
 
 /// The columns of the data files, which a sweep variable would collide with.
 const COLUMNS: [&str; 16] = [
@@ -37,8 +37,8 @@ pub(crate) struct Surroundings<'a> {
     pub qubit: &'a str,
     /// Calibration values that default to the station's.
     pub defaults: Vec<(&'static str, f64)>,
-    /// Of the AWG that plays the qubit's flux pulses; unknown for a table measured elsewhere.
-    pub sample_rate: Option<f64>,
+    /// What templates know as `station`; nothing for a table measured elsewhere.
+    pub station: Vec<(&'static str, Quantity)>,
     pub seed: u64,
 }
 
@@ -68,15 +68,11 @@ impl Surroundings<'_> {
         }
         scope.define("cal", Template::Fixed(cal));
         scope.define("qubit", Template::Fixed(Node::text(&nowhere, self.qubit)));
-        match self.sample_rate {
-            None => scope.define_absent("station", Problem::new("no station is known")),
-            Some(rate) => {
-                let facts = [
-                    ("sample_rate", Node::number(&nowhere, rate, Unit::Hertz)),
-                    ("sample_period", Node::number(&nowhere, 1.0 / rate, Unit::Second)),
-                ];
-                scope.define("station", Template::Fixed(Node::map(&nowhere, facts)));
-            }
+        let facts =
+            self.station.iter().map(|(name, fact)| (*name, Node::number(&nowhere, fact.value, fact.unit)));
+        match self.station[..] {
+            [] => scope.define_absent("station", Problem::new("no station is known")),
+            _ => scope.define("station", Template::Fixed(Node::map(&nowhere, facts))),
         }
         let seed = self.seed;
         scope.define_function("cliffords", move |arguments| match arguments {

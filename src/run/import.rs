@@ -32,7 +32,7 @@ fn bind(
             calibration: &calibration,
             qubit: &qubit,
             defaults: Vec::new(),
-            sample_rate: None,
+            station: Vec::new(),
             seed: 0,
         },
         true,

@@ -9,6 +9,7 @@ use crate::document::{FileKind, Node, Problem, Problems, Source, unknown};
 use crate::recipe::Surroundings;
 use crate::sim::Device;
 use crate::station::Station;
+use crate::units::{Quantity, Unit};
 
 /// How to run a recipe: the flags of `runner run`.
 #[derive(Clone, Debug, Default)]
@@ -219,11 +220,25 @@ impl Lab {
         let powers = [("drive_power", line("drive")), ("readout_power", line("readout"))];
         let flux_rate =
             line("flux").and_then(|line| line.player()).map(|out| self.station.models[out.awg].sample_rate);
+        let rate = flux_rate.map_or(self.station.grid(), |rate| rate.min(self.station.grid()));
+        // A line that is not there is reported by the pulse that needs it.
+        let largest = |name| {
+            let most = |index: usize| {
+                let limit = self.station.lines[index].limits.amplitude.map_or(f64::INFINITY, |limit| limit.0);
+                self.station.pulse_line(index).full_scale.min(limit)
+            };
+            Quantity::new(self.station.line(name, qubit).map_or(1.0, most), Unit::Volt)
+        };
         Surroundings {
             calibration: &self.calibration,
             qubit,
             defaults: powers.into_iter().filter_map(|(key, line)| Some((key, line?.power))).collect(),
-            sample_rate: Some(flux_rate.map_or(self.station.grid(), |rate| rate.min(self.station.grid()))),
+            station: vec![
+                ("sample_rate", Quantity::new(rate, Unit::Hertz)),
+                ("sample_period", Quantity::new(1.0 / rate, Unit::Second)),
+                ("max_drive", largest("drive")),
+                ("max_flux", largest("flux")),
+            ],
             seed,
         }
     }

@@ -1,5 +1,14 @@
 //! Tests of the `runner` command, a module for each topic.
 #![allow(dead_code)]
 
+mod acquisition;
+mod calibration;
+mod commands;
+mod crashes;
+mod input;
 mod lab;
+mod queues;
+mod running;
+mod stations;
+mod sweeps;
 mod tables;
