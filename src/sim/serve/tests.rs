@@ -22,6 +22,7 @@ struct Rig {
     bench: Bench,
     emulation: Arc<Emulation>,
     log: NamedTempFile,
+    _serving: doors::Serving,
 }
 
 impl Rig {
@@ -64,8 +65,13 @@ impl Rig {
         };
         let device: Device = serde_yaml::from_str(Device::BUILTIN).unwrap();
         let emulation = Arc::new(Emulation::new(&device, &wiring, &configs, options).unwrap());
-        server.start(&emulation);
-        Self { bench: Bench::connect(&configs, Path::new("."), Arc::default()).unwrap(), emulation, log }
+        let _serving = server.start(&emulation);
+        Self {
+            bench: Bench::connect(&configs, Path::new("."), Arc::default()).unwrap(),
+            emulation,
+            log,
+            _serving,
+        }
     }
 
     /// Talks to an emulator past its driver, as someone at the rack would.
@@ -251,7 +257,7 @@ fn survives(transport: Transport, dc: &str, fault: &str) {
 
 fn survives_all(transport: Transport, dc: &str, faults: &[String]) {
     // Most of the time goes in waiting for timeouts.
-    for faults in faults.chunks(16) {
+    for faults in faults.chunks(32) {
         std::thread::scope(|scope| {
             for fault in faults {
                 let thread = std::thread::Builder::new().name(format!("{transport:?} {fault}"));
@@ -274,16 +280,24 @@ fn a_sweep_survives_each_kind_of_fault() {
 #[test]
 #[ignore = "takes minutes"]
 fn a_sweep_survives_any_fault_at_any_command() {
-    for (transport, dc) in
-        [(Transport::Socket, "gs200"), (Transport::Gateway, "yoko7651"), (Transport::Prologix, "gs200")]
-    {
+    // Past the socket, only the DC source's driver is new; a sample of the rest tries the transport.
+    let rigs = [
+        (Transport::Socket, "gs200", 1),
+        (Transport::Gateway, "yoko7651", 11),
+        (Transport::Prologix, "gs200", 11),
+    ];
+    for (transport, dc, stride) in rigs {
         let mut clean = Rig::new(transport, dc, &[]);
         clean.sweep().unwrap();
+        let mut faults = Vec::new();
         for kind in ["drop", "late", "short", "garble", "refuse"] {
-            let at = |name| {
-                (1..=clean.logged(name, "command").len()).map(move |nth| format!("{name},{kind},,{nth}"))
-            };
-            survives_all(transport, dc, &NAMES.into_iter().flat_map(at).collect::<Vec<_>>());
+            for name in NAMES {
+                let commands =
+                    (1..=clean.logged(name, "command").len()).step_by(if name == "dc" { 1 } else { stride });
+                faults.extend(commands.map(|nth| format!("{name},{kind},,{nth}")));
+            }
         }
+        survives_all(transport, dc, &faults);
+        println!("{transport:?}: {} faults", faults.len());
     }
 }

@@ -5,8 +5,9 @@ mod prologix;
 mod vxi11;
 
 use std::io::{self, Read, Write};
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -63,18 +64,38 @@ impl Server {
         })
     }
 
-    /// Serves in the background until the process ends.
-    pub fn start(self, emulation: &Arc<Emulation>) {
+    /// Takes connections in the background, for as long as the result is kept.
+    pub fn start(self, emulation: &Arc<Emulation>) -> Serving {
+        let addresses = self.doors.iter().filter_map(|door| door.listener.local_addr().ok()).collect();
+        let closed = Arc::new(AtomicBool::new(false));
         for door in self.doors {
-            let (door, emulation) = (Arc::new(door), emulation.clone());
+            let (door, emulation, closed) = (Arc::new(door), emulation.clone(), closed.clone());
             thread::spawn(move || {
-                for stream in door.listener.incoming().flatten() {
+                for stream in
+                    door.listener.incoming().take_while(|_| !closed.load(Ordering::SeqCst)).flatten()
+                {
                     let (door, emulation) = (door.clone(), emulation.clone());
                     // However a connection ends, the instruments stay as they are.
                     thread::spawn(move || door.serve(stream, &emulation));
                 }
             });
         }
+        Serving { addresses, closed }
+    }
+}
+
+/// Closes the ports when it is dropped.
+#[must_use]
+pub(crate) struct Serving {
+    addresses: Vec<SocketAddr>,
+    closed: Arc<AtomicBool>,
+}
+
+impl Drop for Serving {
+    fn drop(&mut self) {
+        self.closed.store(true, Ordering::SeqCst);
+        // A listener wakes only for a connection.
+        self.addresses.iter().for_each(|address| drop(TcpStream::connect(address)));
     }
 }
 
