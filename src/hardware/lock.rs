@@ -43,7 +43,8 @@ pub(super) fn state_path(name: &str, config: &InstrumentConfig) -> PathBuf {
 fn open(path: &Path) -> std::io::Result<File> {
     path.parent().map(fs::create_dir_all).transpose()?;
     // Another user's lock file can be read, which is enough to lock it.
-    File::open(path).or_else(|_| File::options().append(true).create(true).open(path))
+    let writable = File::options().read(true).append(true).create(true).open(path);
+    writable.or_else(|error| File::open(path).map_err(|_| error))
 }
 
 impl StationLock {
