@@ -1,6 +1,7 @@
 //! Arguments, progress and printing, with a file for each subcommand.
 
 mod analyze;
+mod check;
 mod export;
 mod flags;
 mod history;
@@ -14,6 +15,7 @@ mod resume;
 mod revert;
 mod run;
 mod schema;
+mod sim;
 mod validate;
 mod watch;
 
@@ -58,6 +60,7 @@ enum Command {
     Resume(resume::Args),
     Validate(validate::Args),
     Plan(plan::Args),
+    Check(check::Args),
     Analyze(analyze::Args),
     List(list::Args),
     Export(export::Args),
@@ -65,6 +68,7 @@ enum Command {
     Revert(revert::Args),
     Recipes(recipes::Args),
     Init(init::Args),
+    Sim(sim::Args),
     Schema(schema::Args),
     /// Print a completion script for a shell
     #[command(
@@ -88,6 +92,7 @@ pub fn main() -> ExitCode {
         Command::Resume(args) => resume::run(args, &output),
         Command::Validate(args) => validate::run(args, &output),
         Command::Plan(args) => plan::run(args, &output),
+        Command::Check(args) => check::run(args, &output),
         Command::Analyze(args) => analyze::run(args, &output),
         Command::List(args) => list::run(args, &output),
         Command::Export(args) => export::run(args, &output),
@@ -95,6 +100,7 @@ pub fn main() -> ExitCode {
         Command::Revert(args) => revert::run(args, &output),
         Command::Recipes(args) => recipes::run(args, &output),
         Command::Init(args) => init::run(args, &output),
+        Command::Sim(args) => sim::run(args, &output),
         Command::Schema(args) => schema::run(args, &output),
         Command::Completions { shell } => output.stream(|out| {
             let mut script = Vec::new();

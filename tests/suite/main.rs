@@ -12,3 +12,4 @@ mod running;
 mod stations;
 mod sweeps;
 mod tables;
+mod rack;

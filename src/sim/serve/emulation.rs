@@ -198,9 +198,11 @@ impl Emulation {
     /// Carries out a message. An error means that the connection is to be dropped.
     pub(super) fn deliver(&self, index: usize, message: &[u8]) -> std::io::Result<Option<Reply>> {
         let commands = self.state().emulators[index].commands(message);
-        let (mut replies, mut mishap) = (Vec::new(), None);
+        let (mut replies, mut mishap, mut turn) = (Vec::new(), None, Instant::now());
         for command in commands {
-            std::thread::sleep(self.latency);
+            // On a schedule, since each sleep lasts longer than asked.
+            turn += self.latency;
+            std::thread::sleep(turn.saturating_duration_since(Instant::now()));
             let (reply, struck) = self.state().execute(index, &command);
             if struck == Some(Mishap::Drop) {
                 return Err(std::io::ErrorKind::ConnectionAborted.into());

@@ -152,12 +152,17 @@ impl Awg5014 {
         for commands in edits(&memory.sequence, &sequence, &memory.channels).chunks(32) {
             self.scpi.exchange(&commands.join(";"))?;
         }
-        self.switch_on(&memory.channels)?;
+        let (old, new) = (memory.sequence.iter(), sequence.iter());
+        if old.map(|element| &element.waveforms).eq(new.map(|element| &element.waveforms)) {
+            self.scpi.exchange("*OPC?")?;
+        } else {
+            self.switch_on(&memory.channels)?;
+        }
         self.memory = Some(Memory { sequence, ..memory });
         Ok(())
     }
 
-    /// Loading can switch outputs off, or select the software sequencer, without an error.
+    /// New waveforms can switch outputs off, or select the software sequencer, without an error.
     fn switch_on(&mut self, channels: &[u8]) -> Result<(), Fault> {
         let outputs: Vec<String> = channels.iter().map(|channel| format!("OUTP{channel}:STAT")).collect();
         let reply = self.scpi.exchange(&format!("*OPC?;:AWGC:SEQ:TYPE?;:{}?", outputs.join("?;:")))?;

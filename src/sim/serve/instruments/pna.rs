@@ -179,7 +179,7 @@ impl Pna {
             "number" => reply(format!("{:+}", self.selected + 1)),
             "time" => reply(text(sweep_time(panel))),
             "format" if panel.number("format") == 0.0 => reply("ASC,+0"),
-            "format" => reply(format!("REAL,{:+}", panel.number("format"))),
+            "format" => reply(format!("REAL,{}", panel.number("format"))),
             "data" if request.command.text(0).eq_ignore_ascii_case("SDATA") => {
                 self.data(panel, self.selected, "POL", world)
             }
