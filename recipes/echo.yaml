@@ -10,9 +10,9 @@ sweep:
 sequence:
   - gate: X90
   - wait: "{{ delay / 2 }}"
-  - gate: Y180
+  - gate: X180
   - wait: "{{ delay / 2 }}"
-  - gate: X90
+  - gate: Xm90   # with X90, the gates' phase errors would mix some T1 in
   - measure
 acquire:
   averages: "{{ averages }}"

@@ -2,15 +2,15 @@
 name: rb
 description: Play random Clifford sequences that should undo themselves, to find the error of a gate.
 vars:
-  max_length: 1000
-  points: 11
-  sequences: 12    # random ones for each length
+  max_length: 1000   # Cliffords in a sequence; the lengths up to this are played
+  lengths: [1, 4, 10, 25, 50, 100, 200, 400, 700, 1000, 2000, 4000, 7000, 10000]
+  sequences: 16      # random ones for each length
   averages: 500
 sweep:
-  - length: {start: 0, stop: "{{ max_length }}", points: "{{ points }}"}
+  - length: "{{ lengths | select('le', max_length) | list }}"
   - sample: {start: 1, stop: "{{ sequences }}", step: 1}
 sequence:
-  - gate: "{{ cliffords(length | round | int, sample | int) }}"
+  - gate: "{{ cliffords(length | int, sample | int) }}"
   - measure
 acquire:
   averages: "{{ averages }}"

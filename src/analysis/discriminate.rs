@@ -89,7 +89,7 @@ impl Discriminate {
         }
         if skipped > 0 {
             findings.notes.push(format!(
-                "{skipped} shots are left out: their value is missing, or their state is not 0 or 1"
+                "shots without a value, or with a state other than 0 or 1, are left out: {skipped}"
             ));
         }
 

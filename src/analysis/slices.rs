@@ -109,7 +109,7 @@ impl<'a> Trend<'a> {
         };
         Self {
             column,
-            x: Axis::new(name, unit),
+            x: Axis::of_column(name, unit),
             y: None,
             series: Series::new("", Style::Points, 0, Vec::new()),
         }
@@ -124,7 +124,7 @@ impl<'a> Trend<'a> {
                 (self.x.categories.len() - 1) as f64
             }
         };
-        self.y.get_or_insert_with(|| Axis::new(name, result.unit));
+        self.y.get_or_insert_with(|| Axis::of_column(name, result.unit));
         self.series.points.push((x, result.value));
         self.series.errors.push(result.error);
     }

@@ -42,7 +42,9 @@ impl Solution {
             Problem { function: &residuals, parameters: DVector::zeros(0), at: vec![0.0; rows] };
         problem.set_params(&DVector::from_column_slice(start));
         if !start.is_empty() {
-            let solver = LevenbergMarquardt::new().with_ftol(1e-7).with_xtol(1e-10).with_stepbound(1.0);
+            // It stops when χ² falls by less than a thousandth, which moves nothing by a visible part of its error.
+            let solver =
+                LevenbergMarquardt::new().with_ftol(1e-3 / rows as f64).with_xtol(1e-10).with_stepbound(1.0);
             problem = solver.with_patience(15).minimize(problem).0;
         }
         let solution = Solution { parameters: problem.parameters.as_slice().to_vec(), residuals: problem.at };

@@ -6,6 +6,7 @@ mod calibration;
 mod commands;
 mod crashes;
 mod input;
+mod fits;
 mod lab;
 mod queues;
 mod running;

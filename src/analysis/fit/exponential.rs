@@ -13,9 +13,9 @@ pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal>
     let free = Decay::fit(record, None).ok_or_else(|| context.no_solution())?;
     let fitted = free.judged(record, context);
     // Random Cliffords end in the mixed state, so the references tell the level that a short record does not reach.
-    if fitted.reading.is_err() && context.normalized && context.stage.model == Model::CliffordDecay {
+    if !fitted.is_accepted() && context.normalized && context.stage.model == Model::CliffordDecay {
         let held = Decay::fit(record, Some(0.5)).map(|decay| decay.judged(record, context));
-        return Ok(held.filter(|held| held.reading.is_ok()).unwrap_or(fitted));
+        return Ok(held.filter(Fitted::is_accepted).unwrap_or(fitted));
     }
     Ok(fitted)
 }

@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::record::Point;
 use crate::analysis::noise::{median, robust_deviation};
+use crate::analysis::solver::Solution;
 
 /// A filter reaches this many half widths to either side.
 const REACH: usize = 6;
@@ -30,7 +31,7 @@ pub(super) fn scan(x: &[f64], z: &[Complex64], shapes: &[fn(f64) -> Complex64]) 
     let mean_square = bends().map(|z| z.norm_sqr()).sum::<f64>() / z.len() as f64;
     let mut variance = (noise * noise).max(1e-6 * mean_square).max(f64::MIN_POSITIVE) / 6.0;
     // Far laxer than the verdict; this only saves fitting what is plainly noise.
-    let weakest = 2.0 * (z.len() as f64).ln() + 2.0;
+    let weakest = 2.0 * (z.len() as f64).ln() + 6.0;
 
     let (mut x, mut z, mut features) = (x.to_vec(), z.to_vec(), Vec::new());
     while z.len() >= 5 {
@@ -79,6 +80,20 @@ fn filter(z: &[Complex64], shape: fn(f64) -> Complex64) -> Vec<(Complex64, f64)>
         (before, after) => apply(&taps(before, after), &z[k - before..]),
     };
     (0..z.len()).map(at).collect()
+}
+
+/// What a parabola in `u` leaves of the values.
+pub(super) fn less_parabola(u: &[f64], z: &[Complex64]) -> Vec<Complex64> {
+    let [re, im] = [|z: &Complex64| z.re, |z: &Complex64| z.im].map(|part| {
+        let y: Vec<f64> = z.iter().map(part).collect();
+        let powers = |out: &mut [f64]| {
+            for (power, column) in (0..).zip(out.chunks_exact_mut(u.len())) {
+                column.iter_mut().zip(u).for_each(|(value, u)| *value = u.powi(power));
+            }
+        };
+        Solution::linear(&y, 3, powers).map_or(y, |parabola| parabola.residuals)
+    });
+    re.into_iter().zip(im).map(|(re, im)| Complex64::new(re, im)).collect()
 }
 
 /// The mean of each `count` values in turn.

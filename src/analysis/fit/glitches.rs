@@ -15,26 +15,29 @@ const SINGLY: (usize, usize) = (6, 5000);
 /// The fit, and the positions in the record of the points left out of it.
 pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted, Vec<usize>), Refusal> {
     let model = context.stage.model;
-    let fit = |out: &[usize]| match out {
-        [] => model.fit(record, context),
-        _ => Some(record.without(out))
-            .filter(|rest| rest.distinct().len() >= model.fewest_points())
-            .map_or_else(|| Err(context.no_solution()), |rest| model.fit(&rest, context)),
-    };
+    let fit = |out: &[usize]| fit_rest(record, out, context);
     // One random sequence in many is far worse than the rest, and belongs to the mean.
     let strictness = if model == Model::CliffordDecay { 2.0 } else { 1.0 };
     let threshold = strictness * threshold(record.points.len());
 
     let mut out = suspects(record, threshold);
     let mut attempt = fit(&out);
-    if !out.is_empty() && !attempt.as_ref().is_ok_and(|fitted| fitted.reading.is_ok()) {
+    if !out.is_empty() && !attempt.as_ref().is_ok_and(Fitted::is_accepted) {
         let whole = fit(&[]);
-        if attempt.is_err() || whole.as_ref().is_ok_and(|fitted| fitted.reading.is_ok()) {
+        if attempt.is_err() || whole.as_ref().is_ok_and(Fitted::is_accepted) {
             (attempt, out) = (whole, Vec::new());
         }
     }
     let mut fitted = attempt?;
     let mut far = outliers(record, &fitted, &out, threshold);
+    // In a short or fast record the neighbours tell nothing, and two glitches can hide each other.
+    let doubtful = record.points.len() < 40 || !fitted.is_accepted();
+    if far.is_empty() && doubtful && !model.is_spectral() && record.points.len() <= SINGLY.1 {
+        let worst = worst_points(record, &fitted);
+        far = fit(&worst)
+            .map(|trimmed| outliers(record, &trimmed, &worst, 1.5 * threshold))
+            .unwrap_or_default();
+    }
     for _ in 0..3 {
         let next: Vec<usize> = far.iter().map(|&(position, _)| position).collect();
         if next == out {
@@ -55,13 +58,45 @@ pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted,
         if rest.len() == out.len() {
             continue;
         }
-        let Ok(trial) = fit(&rest) else { continue };
+        let Some(trial) = fit(&rest).ok().filter(|trial| trial.is_accepted() || !fitted.is_accepted()) else {
+            continue;
+        };
         let allowed = group.iter().map(|&(_, limit)| limit * limit).fold(0.0, f64::max);
         if misfit(record, &rest, &trial, &fitted) - misfit(record, &out, &fitted, &trial) < allowed {
             (fitted, out) = (trial, rest);
         }
     }
     Ok((fitted, out))
+}
+
+fn fit_rest(record: &Record, out: &[usize], context: &Context) -> Result<Fitted, Refusal> {
+    let model = context.stage.model;
+    if out.is_empty() {
+        return model.fit(record, context);
+    }
+    let rest = record.without(out);
+    if rest.distinct().len() < model.fewest_points() {
+        return Err(context.no_solution());
+    }
+    // A curve that reaches an end of the rest also answers for the points held back beyond it.
+    let mut fitted = model.fit(&rest, context)?;
+    if fitted.window.0 == rest.start {
+        fitted.window.0 = record.start;
+    }
+    if fitted.window.1 == rest.end {
+        fitted.window.1 = record.end;
+    }
+    Ok(fitted)
+}
+
+/// The positions of the few points furthest from the curve, ascending.
+fn worst_points(record: &Record, fitted: &Fitted) -> Vec<usize> {
+    let distances: Vec<f64> = record.points.iter().map(|point| fitted.residual(point).norm_sqr()).collect();
+    let mut order: Vec<usize> = (0..distances.len()).collect();
+    order.sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
+    order.truncate((distances.len() / 6).min(4));
+    order.sort_unstable();
+    order
 }
 
 /// How many standard deviations Gaussian noise exceeds in about one record of a thousand, with a
@@ -104,13 +139,8 @@ fn suspects(record: &Record, threshold: f64) -> Vec<usize> {
 
 /// Points far from the curve, each with the distance that it would have been allowed.
 fn outliers(record: &Record, fitted: &Fitted, out: &[usize], threshold: f64) -> Vec<(usize, f64)> {
-    let first = record
-        .points
-        .iter()
-        .position(|point| fitted.covers(point.x) || fitted.view == View::Real)
-        .unwrap_or(0);
-    let points =
-        record.points[first..].iter().take_while(|point| fitted.covers(point.x) || fitted.view == View::Real);
+    let first = record.points.iter().position(|point| fitted.covers(point.x)).unwrap_or(0);
+    let points = record.points[first..].iter().take_while(|point| fitted.covers(point.x));
     let curve: Vec<_> = points.clone().map(|point| (fitted.curve)(point.x, point.quadrature)).collect();
     let distances: Vec<f64> =
         points.zip(&curve).map(|(point, at)| (fitted.view.of(point) - at).norm_sqr().sqrt()).collect();

@@ -16,6 +16,8 @@ mod qubit_line;
 mod record;
 mod resonator;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;

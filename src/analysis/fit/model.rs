@@ -228,6 +228,10 @@ impl Fitted {
         Self { curve, view: View::Real, window: (record.start, record.end), reading }
     }
 
+    pub fn is_accepted(&self) -> bool {
+        self.reading.is_ok()
+    }
+
     pub fn covers(&self, x: f64) -> bool {
         (self.window.0..=self.window.1).contains(&x)
     }

@@ -56,11 +56,9 @@ impl Scene<'_> {
     }
 
     fn against_x(&self, y: Axis, part: &dyn Fn(Complex64) -> f64) -> Panel {
-        let mut panel = Panel {
-            x: Axis::new(title_case(&self.context.stage.x), self.context.unit),
-            y,
-            ..Panel::default()
-        };
+        let mut panel =
+            Panel { x: Axis::of_column(&self.context.stage.x, self.context.unit), y, ..Panel::default() };
+        panel.x.log = self.is_geometric();
         let place = |point: &Point| (point.x, part(self.view.of(point)));
         let both = self.sweep.record.quadratures().count() == 2;
         for (group, quadrature) in
@@ -80,7 +78,12 @@ impl Scene<'_> {
             panel.residuals.push(measured("", group, residuals.collect()));
             // A single curve gets a colour of its own, to show on top of dense data.
             let colour = if both { group } else { 1 };
-            let mut curve = curve_series(fitted, colour, self.grid(fitted).map(|x| (x, at(x))).collect());
+            // A refused curve may swing wildly between the points, and must not squash them.
+            let (low, high) = own()
+                .map(place)
+                .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, y)| (low.min(y), high.max(y)));
+            let tamed = |x: f64| (x, at(x).max(2.0 * low - high).min(2.0 * high - low));
+            let mut curve = curve_series(fitted, colour, self.grid(fitted).map(tamed).collect());
             if both {
                 curve.label.clear();
             }
@@ -117,7 +120,19 @@ impl Scene<'_> {
     fn grid(&self, fitted: &Fitted) -> impl Iterator<Item = f64> {
         let (from, to) = fitted.window;
         let steps = (8 * self.sweep.record.points.len()).clamp(400, 8000);
-        (0..=steps).map(move |k| from + (to - from) * k as f64 / steps as f64)
+        let geometric = self.is_geometric();
+        (0..=steps).map(move |k| match (k as f64 / steps as f64, geometric) {
+            (u, true) => from * (to / from).powf(u),
+            (u, false) => from + (to - from) * u,
+        })
+    }
+
+    /// Whether a decay's steps grow so fast that most points would crowd at the start of a linear axis.
+    fn is_geometric(&self) -> bool {
+        let record = &self.sweep.record;
+        let decay = matches!(self.context.stage.model, Model::Exponential | Model::CliffordDecay);
+        let middle = record.points.get(record.points.len() / 2);
+        decay && record.start > 0.0 && middle.is_some_and(|middle| middle.x < record.end / 8.0)
     }
 }
 
@@ -151,10 +166,4 @@ fn measured(label: &str, group: usize, points: Vec<(f64, f64)>) -> Series {
         series.errors.push((squares / count / (count - 1.0).max(1.0)).sqrt());
     }
     series
-}
-
-/// `flux_amplitude` as `Flux amplitude`.
-fn title_case(name: &str) -> String {
-    let mut letters = name.chars().map(|letter| if letter == '_' { ' ' } else { letter });
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }

@@ -41,7 +41,7 @@ pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal>
     };
     let mut first = None;
     for attempt in views.into_iter().flatten().map(in_view) {
-        if attempt.as_ref().is_ok_and(|fitted| fitted.reading.is_ok()) {
+        if attempt.as_ref().is_ok_and(Fitted::is_accepted) {
             return attempt;
         }
         first.get_or_insert(attempt);
@@ -144,7 +144,9 @@ impl Spectrum<'_> {
                 || a.width.max(b.width) > 8.0 * a.width.min(b.width)
         };
         let all_resolved = more.all().all(|a| more.all().take(a.index).all(|b| resolved(a, b)));
-        all_resolved.then_some(more)
+        // A spike beside a line is a glitch, and is left for the search for those.
+        let spike = more.count > 1 && more.all().any(|line| line.width < 0.3 * step_at(self.u, line.center));
+        (all_resolved && !spike).then_some(more)
     }
 
     fn search(&self) -> Option<Lines> {
@@ -229,6 +231,9 @@ impl Spectrum<'_> {
             let (here, there) = (self.context.show(self.x(main)), self.context.show(self.x(other)));
             let size = (other.height / main.height).abs();
             if is_below(other, main) {
+                if !reading.marks.is_empty() {
+                    continue;
+                }
                 reading.notes.push(format!(
                     "the narrower line at {there} is taken for a transition to the second excited state"
                 ));
@@ -291,7 +296,7 @@ impl Spectrum<'_> {
             ),
             (Parameter::Amplitude, Ok(covariance.estimate(|p| p[2 * lines.count + line.index]))),
         ];
-        reading.marks.push(Mark::Vertical { x: center.0, label: "line".into() });
+        reading.marks.insert(0, Mark::Vertical { x: center.0, label: "line".into() });
         Ok(reading)
     }
 }

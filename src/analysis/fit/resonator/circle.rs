@@ -74,11 +74,21 @@ fn write_columns(out: &mut [f64], points: usize, curve: impl Fn(usize, usize) ->
 pub(super) fn fit(window: &Window) -> Option<Resonance> {
     let (t, reach) = (&window.t[..], window.reach);
     let y: Vec<f64> = window.z.iter().map(|z| z.re).chain(window.z.iter().map(|z| z.im)).collect();
-    // In a narrow window the resonance's own phase misleads the first guess of the delay.
-    let starts = [0.0, -0.4, 0.4, -1.2, 1.2, -2.5, 2.5].map(|turn| vec![0.0, 0.0, turn]);
-    let polished = if reach < 5.0 { 3 } else { 1 };
-    let senses = [1.0, -1.0].into_iter().filter_map(|sense| {
-        let form = Form { sense, degree: 0, turn: None, reach };
+    // In a narrow window the resonance's own phase misleads the first guess of the delay, and so of its centre.
+    let narrow = reach < 5.0;
+    let (centers, polished) = if narrow { (&[0.0, -0.6, 0.6][..], 4) } else { (&[0.0][..], 1) };
+    let turns = [0.0, -0.4, 0.4, -1.2, 1.2, -2.2, 2.2, -3.2, 3.2, -4.2, 4.2, -5.4, 5.4];
+    let starts: Vec<Vec<f64>> =
+        centers.iter().flat_map(|&center| turns.map(|turn| vec![center, 0.0, turn])).collect();
+    let forms = [1.0, -1.0].map(|sense| Form { sense, degree: 0, turn: None, reach });
+    let [one, other] = forms.map(|form| {
+        Solution::linear(&y, form.terms(), |out| form.basis(t)(&starts[0], out))
+            .map_or(0.0, |rough| rough.misfit())
+    });
+    // Mostly the start already shows which way the circle runs.
+    let likely =
+        forms.into_iter().zip([one < 2.0 * other, other < 2.0 * one]).filter(|&(_, likely)| likely || narrow);
+    let senses = likely.filter_map(|(form, _)| {
         Some((form, Solution::separable_from_best(&starts, polished, &y, form.terms(), form.basis(t))?))
     });
     let (flat, first) = senses.min_by(|a, b| a.1.misfit().total_cmp(&b.1.misfit()))?;

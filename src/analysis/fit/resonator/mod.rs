@@ -8,7 +8,7 @@ mod magnitude;
 
 use num_complex::Complex64;
 
-use super::features::{Feature, less_best_point, means, phase_is_noisy, scan, step_at};
+use super::features::{Feature, less_best_point, less_parabola, means, phase_is_noisy, scan, step_at};
 use super::model::{Context, Fitted, Parameter, Reading, View, within};
 use super::record::{Point, Record};
 use super::spectrum::{Spectrum, finest_step};
@@ -98,18 +98,19 @@ struct Resonance {
     turn: f64,
 }
 
-/// Keeps the simplest of some fits, unless a richer one is better beyond doubt.
+/// Keeps the first of some fits with ever more curved backgrounds, unless a later one is better beyond doubt.
 fn simplest<T>(fits: impl Iterator<Item = (T, Solution)>) -> Option<(T, Solution)> {
-    fits.reduce(|simple, rich| {
-        let (background, model, parameters) =
-            (&simple.1.residuals, &rich.1.residuals, rich.1.parameters.len());
-        let extra = parameters.saturating_sub(simple.1.parameters.len()).max(1);
-        if (Contest { background, model, parameters, extra, trials: 0.05 }).beats_white_noise() {
-            rich
-        } else {
-            simple
-        }
-    })
+    let best = fits.enumerate().reduce(|simple, rich| {
+        let (background, model) = (&simple.1.1.residuals, &rich.1.1.residuals);
+        let parameters = rich.1.1.parameters.len();
+        let extra = parameters.saturating_sub(simple.1.1.parameters.len()).max(1);
+        // A curvature that leaves most of the structure standing only trades one misfit for another, and bends the width.
+        let cures =
+            || rich.0 == 1 || structure(model) < 0.6 * structure(background) || structure(model) == 0.0;
+        let contest = Contest { background, model, parameters, extra, trials: 0.02 };
+        if contest.beats_white_noise() && cures() { rich } else { simple }
+    });
+    best.map(|(_, fit)| fit)
 }
 
 /// A judged fit, and what ranks it among others.
@@ -122,7 +123,7 @@ struct Candidate {
 
 impl Candidate {
     fn is_accepted(&self) -> bool {
-        self.fitted.reading.is_ok()
+        self.fitted.is_accepted()
     }
 }
 
@@ -173,6 +174,9 @@ impl Search<'_> {
         let z: Vec<Complex64> = points.iter().map(|point| view.of(point)).collect();
         // Instruments differ in the sign of the phase, so the circle may run either way.
         let shapes: &[fn(f64) -> Complex64] = if self.with_phase { &[pole, |t| pole(-t)] } else { &[pole] };
+        if scan(&x, &less_parabola(&self.record.fractions(), &z), shapes).is_empty() {
+            return Vec::new();
+        }
         let mut features = scan(&x, &z, shapes);
         if let Some((_strongest, rest)) = features.split_first_mut() {
             let rank = |feature: &Feature| prominence(feature.height.norm(), feature.width);
@@ -286,7 +290,9 @@ impl Search<'_> {
         if width.0 < 0.5 * step_at(&record.distinct(), center.0) {
             return Err(format!("something near {place} is narrower than a step; {}", context.refine()));
         }
-        if structure(model) > 0.08 * resonance.height {
+        // A phase that wanders draws loops that look much like a resonance circle.
+        let tolerated = if self.with_phase && phase_is_noisy(&record.points) { 0.02 } else { 0.08 };
+        if structure(model) > tolerated * resonance.height {
             return Err(format!(
                 "the signal around {place} is no single resonance on a smooth background; lower the power, or narrow the sweep"
             ));
