@@ -2,7 +2,8 @@
 name: rabi
 description: Drive the qubit harder and harder, to find the amplitude that flips it.
 vars:
-  max_amplitude: "{{ [2 * cal.pi_amplitude, 1] | min }}"   # a full turn, but at most 1 V
+  # A full turn, or as much as the drive line can play.
+  max_amplitude: "{{ [2 * (cal.pi_amplitude | default(1)), station.max_drive] | min }}"
   points: 51
   averages: 1000
 sweep:
