@@ -36,6 +36,10 @@ impl Bias {
         }
     }
 
+    pub fn forget(&mut self) {
+        self.level = None;
+    }
+
     #[inline]
     pub fn level(&mut self, name: &str, source: &mut dyn DcSource, stop: &AtomicBool) -> Result<f64, Fault> {
         if let Some(level) = self.level {

@@ -190,18 +190,21 @@ impl Slot {
         if self.safe == Some(SafeState::Hold) {
             return Ok(());
         }
-        self.active = None;
+        (self.active, self.tone) = (None, None);
         retry(stop, || self.switch_off()).map(drop)
     }
 
-    /// The slow half of the safe state.
+    /// The slow half of the safe state. A knob may be turned before the next run, which starts afresh.
     pub fn park(&mut self, stop: &AtomicBool) -> Result<(), Fault> {
-        match self.safe.clone() {
+        self.parameters.clear();
+        let outcome = match self.safe.clone() {
             Some(SafeState::RampTo(level)) => self.ramp(level.0, stop).map(drop),
             Some(SafeState::Set(values)) => values.into_iter().try_for_each(|(name, value)| {
                 retry(stop, || self.set_parameter(&name.as_str().into(), value)).map(drop)
             }),
             _ => Ok(()),
-        }
+        };
+        self.bias.forget();
+        outcome
     }
 }

@@ -27,9 +27,13 @@ struct Rig {
 
 impl Rig {
     fn new(transport: Transport, dc: &str, faults: &[&str]) -> Self {
+        Self::with_awg(json!({"driver": "awg5014"}), transport, dc, faults)
+    }
+
+    fn with_awg(awg: Value, transport: Transport, dc: &str, faults: &[&str]) -> Self {
         let mut server = Server::default();
         let entries = [
-            json!({"driver": "awg5014"}),
+            awg,
             json!({"driver": "dpo7000", "sample_rate": 1e9}),
             json!({"driver": "e8267d"}),
             json!({"driver": dc, "ramp": {"step": 0.1, "interval": 0}}),
@@ -181,6 +185,15 @@ fn a_longer_wait_costs_one_loop_count_and_no_samples() {
 }
 
 #[test]
+fn a_triggered_awg_waits_at_the_start_of_its_shot() {
+    let mut rig =
+        Rig::with_awg(json!({"driver": "awg5014", "trigger": "shot"}), Transport::Socket, "gs200", &[]);
+    assert!(rig.play(0.5, 1000, 2, true).unwrap_err().message.contains("got 0 of 2 triggers"));
+    // Two elements for each wait but the last, and one for each pulse.
+    assert_eq!(rig.tell("awg", "AWGC:RST?;:SEQ:LENG?;ELEM1:TWA?;:SEQ:ELEM2:TWA?;:TRIG:SOUR?"), "1;6;1;0;EXT");
+}
+
+#[test]
 fn more_repetitions_than_the_scope_takes_come_in_parts_whatever_it_misses() {
     let mut rig = Rig::new(Transport::Socket, "gs200", &["scope,miss,ACQ:STATE ON,1-"]);
     rig.play(0.4, 250, 20_481, true).unwrap();
@@ -224,6 +237,16 @@ fn a_source_is_never_moved_to_another_range_or_function_while_it_is_on() {
     rig.tell("dc", "SOUR:FUNC CURR;LEV 1E-3;:OUTP 1");
     assert!(rig.bench.apply(&[(3, Setting::Level(0.1))]).unwrap_err().message.contains("current"));
     assert_eq!(rig.tell("dc", "SOUR:FUNC?;LEV?"), "CURR;+1.000000E-3");
+}
+
+#[test]
+fn a_knob_turned_between_two_runs_of_a_queue_causes_no_jump() {
+    let mut rig = Rig::new(Transport::Socket, "gs200", &[]);
+    rig.bench.apply(&[(3, Setting::Level(0.1))]).unwrap();
+    rig.bench.make_safe().unwrap();
+    rig.tell("dc", "SOUR:LEV 0.5");
+    rig.bench.apply(&[(3, Setting::Level(0.2))]).unwrap();
+    assert_eq!(rig.levels(), [0.0, 0.1, 0.5, 0.4, 0.3, 0.2]);
 }
 
 #[test]

@@ -208,6 +208,10 @@ impl Instrument for Awg5014 {
 
 impl Awg for Awg5014 {
     fn load(&mut self, shots: &[Arc<Program>]) -> Result<(), Fault> {
+        if self.memory.is_none() {
+            // One that has stopped answering is not waited for at length again.
+            self.scpi.exchange(":AWGC:RST?")?;
+        }
         self.patiently(|awg| awg.load_sequence(shots))
     }
 

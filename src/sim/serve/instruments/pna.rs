@@ -120,7 +120,10 @@ fn align_axis(panel: &mut Panel, changed: &str) {
     let (start, stop) = match changed {
         "start" => (start, stop.max(start)),
         "stop" => (start.min(stop), stop),
-        _ => ((center - span / 2.0).max(10e6), (center + span / 2.0).min(50e9)),
+        _ => {
+            let half = (span / 2.0).min(center - 10e6).min(50e9 - center);
+            (center - half, center + half)
+        }
     };
     for (name, value) in
         [("start", start), ("stop", stop), ("center", (start + stop) / 2.0), ("span", stop - start)]
