@@ -162,7 +162,6 @@ fn describe(station: &Station, settings: &[(usize, Setting)], shot: &Shot) -> In
                 }
                 Setting::Level(volts) => Volts(*volts).to_string(),
                 Setting::Parameter(name, value) => format!("{name} = {value}"),
-                Setting::Off => "off".to_owned(),
             },
         );
     }

@@ -237,7 +237,7 @@ impl Station {
         let describe = |setting: &Setting| match setting {
             Setting::Tone(tone) => format!("{} at {}", Hertz(tone.frequency), Dbm(tone.power)),
             Setting::Level(volts) => Volts(*volts).to_string(),
-            Setting::Off | Setting::Parameter(..) => "off".to_owned(),
+            Setting::Parameter(name, value) => format!("{name} = {value}"),
         };
         match settings.iter().find(|(other, _)| *other == instrument) {
             None => settings.push((instrument, setting)),

@@ -30,8 +30,6 @@ use super::{
 pub(crate) enum Setting {
     /// A generator's tone, with its output on.
     Tone(Tone),
-    /// A generator's or an analyzer's output off.
-    Off,
     /// A DC source's voltage.
     Level(f64),
     Parameter(Arc<str>, f64),
@@ -132,7 +130,7 @@ impl Bench {
                 Setting::Tone(_) => slot.named_in = self.pass,
                 // A source whose level cannot be had stops the run before anything has changed.
                 Setting::Level(_) => slot.find_level(&self.stop)?,
-                Setting::Off | Setting::Parameter(..) => {}
+                Setting::Parameter(..) => {}
             }
         }
         self.touched = true;
@@ -146,7 +144,6 @@ impl Bench {
         for (index, setting) in settings {
             let slot = &mut self.slots[*index];
             changed |= match setting {
-                Setting::Off => retry(stop, || slot.switch_off())?,
                 Setting::Level(volts) => slot.ramp(*volts, stop)?,
                 Setting::Parameter(name, value) => retry(stop, || slot.set_parameter(name, *value))?,
                 Setting::Tone(_) => false,
