@@ -7,7 +7,7 @@
 //! - [`register_stage`] adds an analysis stage, which turns a [`Table`] into [`Estimate`]s.
 //!
 //! A program that registers its additions and then calls [`main`] is a `runner` that has them;
-//! `examples/extend.rs` is one.
+//! `docs/examples/extend.rs` is one.
 //!
 //! ```
 //! let out = tempfile::tempdir()?;

@@ -49,7 +49,8 @@ pub(crate) struct Receiver {
 pub(crate) struct Gathering<'a> {
     recording: &'a Recording,
     reduction: &'a Reduction,
-    kernels: Vec<Arc<[Kernel]>>,
+    /// For each window: its kernels, and its phase reference.
+    kernels: Vec<(Arc<[Kernel]>, Complex64)>,
     acquired: Vec<Acquired>,
     /// The sums of the traces of single shots, and which repetitions of each record are in them.
     sums: Vec<Vec<Complex64>>,
@@ -83,7 +84,7 @@ impl Receiver {
 
     pub fn gather<'a>(&'a mut self, recording: &'a Recording, repetitions: u32) -> Gathering<'a> {
         let kernels =
-            recording.windows.iter().map(|window| self.kernels(window, recording.sample_rate)).collect();
+            recording.windows.iter().map(|window| (self.kernels(window, recording.sample_rate), phase_reference(window))).collect();
         let Reduction { shots, traces, .. } = self.reduction;
         let repetitions = if shots { repetitions as usize } else { 0 };
         let empty = |window: &Window| Acquired {
@@ -119,10 +120,11 @@ impl Gathering<'_> {
         for (number, window) in
             self.recording.windows.iter().enumerate().filter(|(_, window)| window.trigger == record.trigger)
         {
+            let (kernels, reference) = &self.kernels[number];
             let cut = |input: usize| cut(&record.channels[input], window);
             let (real, imaginary) = (cut(window.inputs.0), window.inputs.1.map(cut));
-            let parts = [Some(real), imaginary].into_iter().flatten().zip(self.kernels[number].iter());
-            let value = phase_reference(window)
+            let parts = [Some(real), imaginary].into_iter().flatten().zip(kernels.iter());
+            let value = reference
                 * parts.map(|(samples, kernel)| integrate(&samples, kernel)).sum::<Complex64>();
             let acquired = &mut self.acquired[number];
             acquired.mean = value;
@@ -136,10 +138,10 @@ impl Gathering<'_> {
                 self.sums[number]
                     .iter_mut()
                     .zip(trace())
-                    .for_each(|(sum, value)| *sum += value * phase_reference(window));
+                    .for_each(|(sum, value)| *sum += value * reference);
             } else if self.reduction.traces && !self.reduction.shots {
                 acquired.trace =
-                    trace().into_iter().map(|value| narrow(value * phase_reference(window))).collect();
+                    trace().into_iter().map(|value| narrow(value * reference)).collect();
             }
         }
     }

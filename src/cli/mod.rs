@@ -2,6 +2,8 @@
 
 mod analyze;
 mod check;
+#[cfg(feature = "bench")]
+mod bench;
 mod export;
 mod flags;
 mod history;
@@ -70,6 +72,9 @@ enum Command {
     Init(init::Args),
     Sim(sim::Args),
     Schema(schema::Args),
+    #[cfg(feature = "bench")]
+    #[command(subcommand, hide = true)]
+    Bench(bench::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  runner completions bash > ~/.local/share/bash-completion/completions/runner"
@@ -102,6 +107,8 @@ pub fn main() -> ExitCode {
         Command::Init(args) => init::run(args, &output),
         Command::Sim(args) => sim::run(args, &output),
         Command::Schema(args) => schema::run(args, &output),
+        #[cfg(feature = "bench")]
+        Command::Bench(args) => bench::run(args, &output),
         Command::Completions { shell } => output.stream(|out| {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "runner", &mut script);

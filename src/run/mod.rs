@@ -5,6 +5,8 @@
 //! experiments into run folders, each of which ends as an [`Outcome`]; a [`Watcher`] is told how
 //! it goes.
 
+#[cfg(feature = "bench")]
+pub(crate) mod bench;
 mod check;
 mod compile;
 mod conclude;
