@@ -28,6 +28,7 @@ mod acquire;
 mod analysis;
 mod calibration;
 mod cli;
+mod disk;
 mod document;
 mod figure;
 mod hardware;

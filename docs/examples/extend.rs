@@ -19,8 +19,12 @@ struct FridgeLog {
 impl FridgeLog {
     fn connect(connection: &Connection) -> Result<Handle, Fault> {
         let file = connection.argument("file").and_then(|file| file.as_str());
-        let file = file.ok_or_else(|| connection.fault(FaultKind::Refused, "give it `arguments: {file: LOG}`"))?;
-        Ok(Handle::Parameters(Box::new(Self { connection: connection.clone(), path: connection.folder().join(file) })))
+        let file =
+            file.ok_or_else(|| connection.fault(FaultKind::Refused, "give it `arguments: {file: LOG}`"))?;
+        Ok(Handle::Parameters(Box::new(Self {
+            connection: connection.clone(),
+            path: connection.folder().join(file),
+        })))
     }
 }
 
@@ -37,7 +41,9 @@ impl Parameters for FridgeLog {
 
     fn get(&mut self, name: &str) -> Result<f64, Fault> {
         // A transient fault is tried again, which helps while the fridge is writing its log.
-        let fault = |why: String| self.connection.fault(FaultKind::Transient, format!("{}: {why}", self.path.display()));
+        let fault = |why: String| {
+            self.connection.fault(FaultKind::Transient, format!("{}: {why}", self.path.display()))
+        };
         let log = std::fs::read_to_string(&self.path).map_err(|error| fault(error.to_string()))?;
         let latest = log.lines().rev().find_map(|line| line.strip_prefix(name)?.trim().parse().ok());
         latest.ok_or_else(|| fault(format!("no reading of `{name}`")))
@@ -63,7 +69,10 @@ impl CustomStage for MeanPopulation {
         let count = values.len() as f64;
         let value = values.iter().sum::<f64>() / count;
         let variance = values.iter().map(|one| (one - value).powi(2)).sum::<f64>() / (count - 1.0);
-        Ok(vec![("mean_population".into(), Estimate { value, error: (variance / count).sqrt(), unit: Unit::None })])
+        Ok(vec![(
+            "mean_population".into(),
+            Estimate { value, error: (variance / count).sqrt(), unit: Unit::None },
+        )])
     }
 }
 

@@ -83,8 +83,11 @@ impl Receiver {
     }
 
     pub fn gather<'a>(&'a mut self, recording: &'a Recording, repetitions: u32) -> Gathering<'a> {
-        let kernels =
-            recording.windows.iter().map(|window| (self.kernels(window, recording.sample_rate), phase_reference(window))).collect();
+        let kernels = recording
+            .windows
+            .iter()
+            .map(|window| (self.kernels(window, recording.sample_rate), phase_reference(window)))
+            .collect();
         let Reduction { shots, traces, .. } = self.reduction;
         let repetitions = if shots { repetitions as usize } else { 0 };
         let empty = |window: &Window| Acquired {
@@ -124,8 +127,8 @@ impl Gathering<'_> {
             let cut = |input: usize| cut(&record.channels[input], window);
             let (real, imaginary) = (cut(window.inputs.0), window.inputs.1.map(cut));
             let parts = [Some(real), imaginary].into_iter().flatten().zip(kernels.iter());
-            let value = reference
-                * parts.map(|(samples, kernel)| integrate(&samples, kernel)).sum::<Complex64>();
+            let value =
+                reference * parts.map(|(samples, kernel)| integrate(&samples, kernel)).sum::<Complex64>();
             let acquired = &mut self.acquired[number];
             acquired.mean = value;
             if let Some(shot) = acquired.shots.get_mut(record.repetition as usize) {
@@ -135,13 +138,9 @@ impl Gathering<'_> {
                 kernel::demodulate(&real, imaginary.as_ref(), window.frequency / self.recording.sample_rate)
             };
             if first_time {
-                self.sums[number]
-                    .iter_mut()
-                    .zip(trace())
-                    .for_each(|(sum, value)| *sum += value * reference);
+                self.sums[number].iter_mut().zip(trace()).for_each(|(sum, value)| *sum += value * reference);
             } else if self.reduction.traces && !self.reduction.shots {
-                acquired.trace =
-                    trace().into_iter().map(|value| narrow(value * reference)).collect();
+                acquired.trace = trace().into_iter().map(|value| narrow(value * reference)).collect();
             }
         }
     }

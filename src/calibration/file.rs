@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::history::{self, Entry};
 use super::{Calibration, Change};
+use crate::disk::replace;
 use crate::document::{Problem, Problems};
-use crate::store::replace;
 
 /// Why a calibration was left as it was.
 #[derive(Debug)]

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::flags::Place;
 use super::{Exit, Output};
 use crate::calibration::{self, CalibrationFile, Change, Entry, KEYS};
+use crate::disk;
 use crate::document::{Problem, unknown};
 use crate::figure::{Axis, Figure, Panel, Series, Style};
 use crate::report::{self, Caption};
@@ -89,7 +90,7 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
         let path = options.out().join(format!("history-{}.png", store::safe_name(&args.key)));
         let png = report::png(&figure, &caption).map_err(Error::Failed)?;
         std::fs::create_dir_all(options.out())
-            .and_then(|()| store::replace(&path, &png, false))
+            .and_then(|()| disk::replace(&path, &png, false))
             .map_err(Error::disk(&path))?;
         if changes.len() > 2 {
             output.say(report::text_plot(&figure, 72).trim_end());

@@ -1,9 +1,9 @@
 //! Arguments, progress and printing, with a file for each subcommand.
 
 mod analyze;
-mod check;
 #[cfg(feature = "bench")]
 mod bench;
+mod check;
 mod export;
 mod flags;
 mod history;

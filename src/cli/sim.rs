@@ -8,6 +8,7 @@ use std::time::Duration;
 use serde_json::{Map, Value, json};
 
 use super::{Exit, Output};
+use crate::disk;
 use crate::document::{FileKind, Node, Problem, Source, unknown};
 use crate::run::{Error, read_device, wiring};
 use crate::sim::Device;
@@ -199,7 +200,7 @@ pub(super) fn run(Args { command: Command::Serve(args) }: Args, output: &Output)
     ctrlc::set_handler(move || interrupt.send(()).unwrap_or_default())
         .map_err(|error| Error::Failed(format!("cannot wait for Ctrl-C: {error}")))?;
     if let Some(path) = &args.write_station {
-        store::replace(path, text.as_bytes(), false).map_err(Error::disk(path))?;
+        disk::replace(path, text.as_bytes(), false).map_err(Error::disk(path))?;
     }
     announce(&station, output);
     let _ = interrupted.recv();

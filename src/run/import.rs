@@ -6,6 +6,7 @@ use super::conclude::{judge, unreadable};
 use super::page::Page;
 use super::{Error, Options, Outcome};
 use crate::calibration::Calibration;
+use crate::disk;
 use crate::document::{Problem, Problems, Source, unknown};
 use crate::recipe::{Bound, Criteria, Recipe, Surroundings};
 use crate::store::import::{self, Request};
@@ -105,9 +106,9 @@ pub(crate) fn analyze_table(
     };
     record.summary.partial = false;
     store::write_table(&folder, &record.run, &table)
-        .and_then(|()| store::replace(&folder.join(store::RECIPE), recipe.to_yaml().as_bytes(), false))
+        .and_then(|()| disk::replace(&folder.join(store::RECIPE), recipe.to_yaml().as_bytes(), false))
         .and_then(|()| {
-            store::replace(&folder.join("calibration.yaml"), calibration.source().text.as_bytes(), false)
+            disk::replace(&folder.join("calibration.yaml"), calibration.source().text.as_bytes(), false)
         })
         .map_err(Error::disk(&folder))?;
     conclude(recipe, &criteria, &table, record)

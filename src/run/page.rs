@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::{Error, Experiment, timing_diagram};
 use crate::calibration::Change;
+use crate::disk;
 use crate::figure::Figure;
 use crate::recipe::Recipe;
 use crate::report::{self, Caption};
@@ -124,7 +125,7 @@ impl<'a> Page<'a> {
             Error::Failed(format!("cannot draw the report, but the data are in {}: {why}", folder.display()))
         })?;
         let save = |name: &str, bytes: &[u8]| {
-            store::replace(&folder.join(name), bytes, false).map_err(Error::disk(&folder.join(name)))
+            disk::replace(&folder.join(name), bytes, false).map_err(Error::disk(&folder.join(name)))
         };
         save(store::PICTURE, &png)?;
 

@@ -12,6 +12,7 @@ use super::jobs::Jobs;
 use super::measure::Measuring;
 use super::worker::{Pace, Worker};
 use super::{Error, Experiment, Lab, Options, Outcome, Queue, simulate};
+use crate::disk;
 use crate::document::{FileKind, Problem};
 use crate::hardware::{Bench, StationLock};
 use crate::store::{self, FolderLock, JOURNAL, Journal, Record, Status, Summary};
@@ -125,7 +126,7 @@ impl<'a> Session<'a> {
         files.push((JOURNAL.to_owned(), String::new()));
         for (name, text) in files {
             let path = folder.join(name);
-            store::replace(&path, text.as_bytes(), lab.device.is_none()).map_err(Error::disk(&path))?;
+            disk::replace(&path, text.as_bytes(), lab.device.is_none()).map_err(Error::disk(&path))?;
         }
         record.write().map_err(Error::disk(&folder))?;
         Ok(record)

@@ -14,7 +14,7 @@ mod record;
 mod tables;
 
 pub(crate) use dataset::{Dataset, population};
-pub(crate) use folder::{FolderLock, create_folder, replace, safe_name};
+pub(crate) use folder::{FolderLock, create_folder, safe_name};
 pub(crate) use journal::{Journal, Reading};
 pub use record::Summary;
 pub(crate) use record::{Record, Status, read_versioned};

@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::parquet::{Field, Values, Writer};
-use super::{RECORD, RESULTS, replace};
+use super::{RECORD, RESULTS};
 use crate::analysis::{Analysis, Estimate, Verdict};
 use crate::calibration::Change;
+use crate::disk::replace;
 use crate::units::Unit;
 
 /// The version of `run.json`, and of the folder around it.

@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 mod acquisition;
+mod architecture;
 mod calibration;
 mod commands;
 mod crashes;

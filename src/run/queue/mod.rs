@@ -18,6 +18,7 @@ pub(crate) use self::file::QueueFile;
 pub(crate) use self::prepare::{Draft, Shard};
 use crate::analysis::Verdict;
 use crate::calibration::Change;
+use crate::disk;
 use crate::store::{self, Summary};
 
 /// The file that makes a folder a queue's.
@@ -126,11 +127,7 @@ impl Queue {
     }
 
     fn write(&self) -> io::Result<()> {
-        store::replace(
-            &self.folder.join(STATE),
-            (serde_json::to_string_pretty(self)? + "\n").as_bytes(),
-            true,
-        )
+        disk::replace(&self.folder.join(STATE), (serde_json::to_string_pretty(self)? + "\n").as_bytes(), true)
     }
 
     /// The exit status: the worst of its tasks'.

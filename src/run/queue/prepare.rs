@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::file::{Entry, OnFailure};
 use super::{FORMAT, Progress, Queue, QueueFile, Task};
 use crate::calibration::{self, Change};
+use crate::disk;
 use crate::document::{Either, FileKind, Node, Problem, Problems, Source, Span, Spanned, unknown};
 use crate::recipe::Recipe;
 use crate::run::{Error, Experiment, Lab, Options};
@@ -232,7 +233,7 @@ impl Draft {
         for (within, name, text) in self.files.into_iter().chain(own) {
             let within = folder.join(within);
             std::fs::create_dir_all(&within)
-                .and_then(|()| store::replace(&within.join(name), text.as_bytes(), lab.device.is_none()))
+                .and_then(|()| disk::replace(&within.join(name), text.as_bytes(), lab.device.is_none()))
                 .map_err(Error::disk(&within))?;
         }
         let (station_folder, calibration_path) = lab.absolute_paths();

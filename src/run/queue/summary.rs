@@ -1,6 +1,7 @@
 //! What a queue ends with: a table, a picture, a page, and a JUnit report for CI.
 
 use super::{Progress, Queue, Task};
+use crate::disk;
 use crate::figure::{Figure, Panel};
 use crate::report::{self, QueueRow};
 use crate::run::Error;
@@ -76,7 +77,7 @@ impl Queue {
         let files =
             [("summary.png", &png[..]), ("index.html", page.as_bytes()), ("junit.xml", junit.as_bytes())];
         files.into_iter().try_for_each(|(name, bytes)| {
-            store::replace(&self.folder.join(name), bytes, false).map_err(Error::disk(&self.folder))
+            disk::replace(&self.folder.join(name), bytes, false).map_err(Error::disk(&self.folder))
         })
     }
 
