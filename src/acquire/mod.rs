@@ -41,9 +41,11 @@ pub(crate) struct Acquired {
 /// Reduces records. It keeps its kernels, which most points share.
 pub(crate) struct Receiver {
     reduction: Reduction,
-    /// By length, frequency and number of inputs.
-    kernels: Vec<((usize, f64, bool), Arc<[Kernel]>)>,
+    kernels: Vec<(KernelKey, Arc<[Kernel]>)>,
 }
+
+/// A window's length and frequency, and whether it has two inputs.
+type KernelKey = (usize, f64, bool);
 
 /// The acquisitions of one take, as their records come in.
 pub(crate) struct Gathering<'a> {

@@ -259,7 +259,7 @@ impl<'a> Layout<'a> {
             spec.drag = Some(self.context.calibrated("drag", name.split_once('.').map(|(qubit, _)| qubit))?);
         }
         let samples =
-            spec.samples.as_ref().map(|wave| wave.values(&|file| self.context.open(file))).transpose()?;
+            spec.samples.as_ref().map(|wave| wave.values(|file| self.context.open(file))).transpose()?;
         let nominal = match (spec.duration, &samples, spec.sigma) {
             (Some(duration), ..) => duration.0,
             (None, Some(samples), _) => samples.len() as f64 / line.sample_rate,

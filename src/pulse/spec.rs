@@ -52,7 +52,7 @@ impl Waveform {
     /// The values; `open` gives the text of a file.
     pub fn values(
         &self,
-        open: &dyn Fn(&Spanned<String>) -> Result<Arc<Source>, Problem>,
+        open: impl Fn(&Spanned<String>) -> Result<Arc<Source>, Problem>,
     ) -> Result<Arc<[Complex64]>, Problem> {
         let values: Arc<[Complex64]> = match self {
             Either::Long(WaveformFile { file }) => read_rows(&open(file)?)?,

@@ -230,7 +230,7 @@ fn reduction(acquire: &Acquire, recipe: &Recipe, lab: &Lab, qubit: &str) -> Resu
     };
     let matched = weights.map(|(weights, span)| {
         let values =
-            weights.samples.values(&|file| recipe.files.open(file)).map_err(|problem| problem.at(span))?;
+            weights.samples.values(|file| recipe.files.open(file)).map_err(|problem| problem.at(span))?;
         if values.iter().all(|value| value.norm() == 0.0) || weights.step.is_some_and(|step| step.0 <= 0.0) {
             return Err(span.problem("weights need a sample that is not zero, and a `step` above zero"));
         }
