@@ -9,8 +9,10 @@ use std::path::Path;
 use std::sync::{Arc, Once};
 
 use indexmap::IndexMap;
-use polars::prelude::{ArrowField, ArrowSchema, DataType, PolarsResult, Series};
+use polars::prelude::{ArrayRef, ArrowField, ArrowSchema, DataType, PolarsResult, Series};
+use polars_arrow::array::PrimitiveArray;
 use polars_arrow::datatypes::{ArrowDataType, TimeUnit};
+use polars_arrow::types::NativeType;
 use polars_parquet::read;
 use polars_parquet::write::CompressedPage;
 
@@ -21,7 +23,7 @@ use crate::units::Unit;
 /// Writers keep a row group to about a million rows.
 const MAX_GROUP_ROWS: usize = 100_000_000;
 
-/// Reads the numeric and text columns of any Parquet file.
+/// Reads the numeric and text columns of any Parquet file; times come as text.
 pub(crate) struct Reader {
     file: File,
     metadata: read::FileMetadata,
@@ -44,7 +46,7 @@ impl Reader {
         let mut symbols: IndexMap<String, String> =
             units.and_then(|entry| serde_json::from_str(entry.value.as_ref()?).ok()).unwrap_or_default();
         let mut fields = Vec::new();
-        for field in schema.iter_values().filter(|field| !field.dtype.is_nested()) {
+        for field in schema.iter_values().filter(|field| !plain_type(&field.dtype).is_nested()) {
             let name = field.name.to_string();
             if let ArrowDataType::Duration(unit) = field.dtype {
                 symbols.insert(name.clone(), duration_symbol(unit).into());
@@ -111,7 +113,13 @@ impl Reader {
                 ArrowField::new(stored.name.clone(), plain_type(&stored.dtype), stored.is_nullable),
                 Some(read::Filter::new_limited(group.num_rows())),
             )?;
-            convert(&Series::try_from((stored.name.clone(), arrays))?, field.unit, labels)
+            match stored.dtype {
+                ArrowDataType::Decimal(_, digits) => {
+                    Ok(Column::Numbers { unit: field.unit, values: decimals(&arrays, digits) })
+                }
+                ArrowDataType::Timestamp(unit, _) => Ok(Column::Text(instants(&arrays, unit))),
+                _ => convert(&Series::try_from((stored.name.clone(), arrays))?, field.unit, labels),
+            }
         })?;
         if column.len() != group.num_rows() {
             return Err(damaged(format!("rows of `{name}` are missing")));
@@ -150,6 +158,30 @@ fn plain_type(stored: &ArrowDataType) -> ArrowDataType {
         Timestamp(..) | Duration(_) | Date64 | Time64(_) => Int64,
         other => other.clone(),
     }
+}
+
+fn integers<T: NativeType>(arrays: &[ArrayRef]) -> impl Iterator<Item = Option<&T>> {
+    arrays.iter().filter_map(|array| array.as_any().downcast_ref::<PrimitiveArray<T>>()).flatten()
+}
+
+/// Fixed-point numbers, as databases write them.
+fn decimals(arrays: &[ArrayRef], digits: usize) -> Vec<f64> {
+    let value = |&whole: &i128| whole as f64 / 10f64.powi(digits as i32);
+    integers(arrays).map(|whole| whole.map_or(f64::NAN, value)).collect()
+}
+
+/// Times in ISO 8601.
+fn instants(arrays: &[ArrayRef], unit: TimeUnit) -> Vec<Arc<str>> {
+    let nanoseconds = match unit {
+        TimeUnit::Second => 1_000_000_000,
+        TimeUnit::Millisecond => 1_000_000,
+        TimeUnit::Microsecond => 1000,
+        TimeUnit::Nanosecond => 1,
+    };
+    let time = |&count: &i64| jiff::Timestamp::from_nanosecond(i128::from(count) * nanoseconds).ok();
+    integers(arrays)
+        .map(|count| count.and_then(time).map_or(String::new(), |at| at.to_string()).into())
+        .collect()
 }
 
 fn convert(series: &Series, unit: Unit, labels: &mut HashSet<Arc<str>>) -> PolarsResult<Column> {

@@ -20,7 +20,7 @@ fn group(rows: usize) -> Vec<Values> {
         Values::Text(["X90", "", "X90"][..rows].iter().map(|&label| label.into()).collect()),
         Values::Repeated("id".into(), rows),
         Values::Bool([true, false, true][..rows].to_vec()),
-        Values::Time([5, 6, 7][..rows].to_vec()),
+        Values::Time([0, 1_000_000, 60_000_000][..rows].to_vec()),
     ]
 }
 
@@ -53,7 +53,7 @@ fn every_type_reads_back_with_its_unit_and_gaps() {
         r#"Text(["X90", "", "X90"])"#,
         r#"Text(["id", "id", "id"])"#,
         "Numbers { unit: None, values: [1.0, 0.0, 1.0] }",
-        "Numbers { unit: None, values: [5.0, 6.0, 7.0] }",
+        r#"Text(["1970-01-01T00:00:00Z", "1970-01-01T00:00:01Z", "1970-01-01T00:01:00Z"])"#,
     ];
     assert_eq!(shown, expected);
     let (Column::Text(first), Column::Text(second)) = (&groups[0][3], &groups[1][3]) else { panic!() };

@@ -17,10 +17,10 @@ use super::{Field, UNIT_KEY, UNITS_KEY, Values};
 use crate::units::Unit;
 
 const OPTIONS: write::WriteOptions = write::WriteOptions {
-    // Minima and maxima would cost a pass over every column, and a sweep is read whole.
+    // Without a minimum, polars marks a page as all null in the index, and DuckDB's filters skip it.
     statistics: write::StatisticsOptions {
-        min_value: false,
-        max_value: false,
+        min_value: true,
+        max_value: true,
         distinct_count: false,
         null_count: true,
         binary_statistics_truncate_length: None,
