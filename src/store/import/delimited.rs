@@ -119,10 +119,15 @@ fn read_with(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool) 
             add_units(&mut raw.headers, &record, delimiter)?;
         }
     }
-    // R writes its row names without a heading.
-    if records.peek().is_some_and(|first| first.width() == raw.headers.len() + 1 && first.cells[0] == "1") {
-        let counted = delimiter.records(text).filter(|record| record.line > header_line && !record.comment);
-        if counted.zip(1..).all(|(record, n): (_, usize)| record.cells[0] == n.to_string()) {
+    // R and pandas print the numbers of the rows without a heading.
+    let first = records.peek().filter(|first| first.width() == raw.headers.len() + 1);
+    if let Some(start) = first.and_then(|first| ["0", "1"].iter().position(|start| *start == first.cells[0]))
+    {
+        let rows = delimiter.records(text).filter(|row| row.line > header_line && row.is_row());
+        // With decimal commas, a sweep of 0,5 1,5 2,5 would count up as well.
+        if delimiter != Delimiter::Byte(b',')
+            && rows.zip(start..).all(|(row, n)| row.cells[0] == n.to_string())
+        {
             raw.headers.insert(0, Header::default());
         }
     }
@@ -158,7 +163,6 @@ fn read_with(text: &str, delimiter: Delimiter, known: &dyn Fn(&Header) -> bool) 
         let cells = record.cells.iter().map(String::as_str).chain(std::iter::repeat(""));
         raw.columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell));
         raw.lines.push(record.line);
-        check_size(raw.lines.len(), 0)?;
     }
     if matches!(delimiter, Delimiter::Byte(b'\t' | b' ')) {
         check_alignment(&raw)?;

@@ -102,6 +102,7 @@ fn read_text(
     mut choices: Vec<Choice>,
 ) -> Result<Imported, String> {
     let decoded = crate::text::decode(bytes)?;
+    check_size(decoded.text.bytes().filter(|&byte| byte == b'\n').count().saturating_sub(1), 0)?;
     if let Some(line) = decoded.text.lines().position(|line| line.len() > MAX_LINE_BYTES) {
         return Err(format!("line {} is longer than 1 MiB; a table has a line for each point", line + 1));
     }

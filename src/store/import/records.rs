@@ -43,8 +43,7 @@ impl Record<'_> {
     pub fn is_words(&self) -> bool {
         let is_figure =
             |cell: &&String| cell.chars().find(|c| c.is_alphanumeric()).is_some_and(char::is_numeric);
-        self.cells.iter().all(|cell| Written::new(cell).is_none())
-            && self.cells.iter().filter(is_figure).count() < 2
+        self.cells.iter().filter(is_figure).nth(1).is_none() && self.numbers() == 0
     }
 
     pub fn is_row(&self) -> bool {
@@ -101,6 +100,9 @@ impl Delimiter {
             let line = comment.unwrap_or_else(|| line.split_once(" # ").map_or(line, |(cells, _)| cells));
             let cells = match self {
                 Delimiter::Blanks => split_at_blanks(line),
+                Delimiter::Byte(byte) if !line.contains('"') => {
+                    line.split(char::from(byte)).map(|cell| cell.trim().to_owned()).collect()
+                }
                 Delimiter::Byte(_) => {
                     // A quoted cell may go on over a few lines, as a spreadsheet's heading does.
                     let quotes = |line: &str| line.matches('"').count();

@@ -77,7 +77,8 @@ impl Choice {
             return Ok((None, unit));
         }
         let number = name.parse::<usize>().ok();
-        let tests: [&dyn Fn(usize, &Header) -> bool; 4] = [
+        type Test<'a> = &'a dyn Fn(usize, &Header) -> bool;
+        let tests: [Test; 4] = [
             &|at, _| number == Some(at + 1),
             &|_, header| header.text == name,
             &|_, header| header.text.to_lowercase() == name.to_lowercase(),
@@ -217,7 +218,8 @@ pub(super) fn name(headers: &[Header], column: usize) -> String {
 
 fn listing(headers: &[Header]) -> String {
     if headers.iter().all(|header| header.text.is_empty()) {
-        return format!("The file has {} columns and no header", headers.len());
+        let hint = if headers.len() > 10 { "; it needs a row for each point, not a column" } else { "" };
+        return format!("The file has {} columns and no header{hint}", headers.len());
     }
     let each = headers.iter().zip(1..).take(20).map(|(header, n)| format!("{n} {}", quoted(&header.text)));
     format!("The columns are {}", each.collect::<Vec<_>>().join(", "))

@@ -52,6 +52,7 @@ fn files_as_labs_save_them_give_the_clean_table() {
         "delay, i, q\n0, 0.5, -1 # cold\ndelay, i, q\n2.5 us, 0.25, 3\n5 us, 0.1",
         "| delay/us | i | q |\n|---|---|---|\n| 0 | 50% | -1 |\n| 2.5 | 25% | 3 |\n",
         "delay_us\ti\tq\tdate\n0\t0,5\t-1\t5 1 2026 at 9 or 10\n2.5\t0,25\t3\t5 1 2026 at 9 or 10\n",
+        "     delay     i   q\n0      0   0.5  -1\n1  2.5e-6  0.25   3",
         "delay\t\ti\t\tq\n0\t\t\t0.5\t-1\n2.5e-6\t0.25\t3\n",
     ];
     for text in files {
@@ -220,6 +221,7 @@ fn a_file_beyond_a_limit_is_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     file.as_file().set_len(MAX_TEXT_BYTES + 1).unwrap();
     assert!(read(file.path(), &request("delay", &[])).unwrap_err().contains("may have 256 MiB"));
+    assert!(csv(&"\n".repeat(MAX_ROWS + 2), "delay", &[]).contains("20000000 rows"));
     assert!(csv(&"1,".repeat(MAX_COLUMNS + 1), "delay", &[]).contains("transpose"));
     assert!(csv(&"1,".repeat(MAX_LINE_BYTES), "delay", &[]).contains("line 1 is longer"));
 }

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::cells::Cells;
 use super::header::Header;
 use super::roles::Choice;
-use super::{Raw, check_size, quoted};
+use super::{Raw, quoted};
 
 const MAX_PORTS: usize = 9;
 
@@ -129,7 +129,6 @@ fn data_lines(text: &str, format: &mut Format) -> Result<Vec<(Vec<f64>, usize)>,
             let parse =
                 |word: &str| word.parse().map_err(|_| at(format!("{} is not a number", quoted(word))));
             data.push((line.split_whitespace().map(parse).collect::<Result<_, _>>()?, number));
-            check_size(data.len(), 0)?;
         }
     }
     Ok(data)
