@@ -20,7 +20,9 @@ pub(crate) fn text_plot(figure: &Figure, width: usize) -> String {
     let columns = width - margin - 2;
     let x = Scale::new(&panel.x, x, columns as f64 / 10.0);
     let (cells, heading) = match &panel.map {
-        Some(map) => (shade(map, &x, &y, columns), format!("{}; {} from · to █", y.title, map.colour.label)),
+        Some(map) => {
+            (shade(map, &x, &y, columns), format!("{}; shade: {}, from · to █", y.title, map.colour.label))
+        }
         None => (scatter(panel, &x, &y, columns), y.title.clone()),
     };
 

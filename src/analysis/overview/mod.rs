@@ -102,8 +102,9 @@ pub(crate) fn overview(table: &Table) -> Figure {
 
     let readings = Reading::all(table);
     let mut panels = match &axes[..] {
-        [] if table.shots.is_empty() => vec![plane(table, &readings, &slices(&parts, &rows, MOST_SERIES).0)],
-        [] => Vec::new(),
+        // The clouds then show all that their means would.
+        _ if !table.shots.is_empty() && rows.len() <= MOST_CLOUDS => Vec::new(),
+        [] => vec![plane(table, &readings, &slices(&parts, &rows, MOST_SERIES).0)],
         [x] => {
             let (slices, title) = slices(&parts, &rows, MOST_SERIES);
             readings
@@ -217,11 +218,11 @@ fn clouds(table: &Table) -> Option<Panel> {
 /// A few of the demodulated traces, with the stretch that is integrated; none if none were kept.
 pub(crate) fn traces(table: &Table) -> Option<Panel> {
     let chosen = evenly(table.traces.len(), MOST_TRACES);
-    let parts: [(&str, fn(&Complex32) -> f32); 2] = [("I", |value| value.re), ("Q", |value| value.im)];
     let mut series = Vec::new();
     for trace in chosen.iter().map(|&at| &table.traces[at]) {
         let caption = caption(table, trace.row);
-        for (name, part) in parts {
+        for name in ["I", "Q"] {
+            let part = |value: &Complex32| if name == "I" { value.re } else { value.im };
             let points = trace
                 .values
                 .iter()

@@ -83,7 +83,7 @@ fn shots_are_clouds_and_traces_show_their_window() {
     assert!(traces(&table).is_none());
     let values = vec![Complex32::new(1.0, 2.0); 3];
     table.shots = (0..2).map(|row| Shots { row, values: values.clone() }).collect();
-    assert_eq!(labels(&overview(&table).panels[1]), ["a = 0 V", "a = 1 V"]);
+    assert_eq!(labels(&overview(&table).panels[0]), ["a = 0 V", "a = 1 V"]);
     (table.traces, table.window) = (vec![Trace { row: 1, step: 1e-9, values }], Some((1e-9, 2e-9)));
     let panel = traces(&table).unwrap();
     assert_eq!((labels(&panel), panel.series[1].points[2]), (vec!["I, a = 1 V", "Q, a = 1 V"], (2e-9, 2.0)));

@@ -143,7 +143,7 @@ impl<'a> Layout<'a> {
         Margins {
             left: 22.0 + line + 2.0 * TICK + y_labels,
             top: 12.0 + self.title_height() + self.legend.height(),
-            right: self.colours.as_ref().map_or(overhang.clamp(14.0, 40.0), Colours::width) + 8.0,
+            right: self.colours.as_ref().map_or(overhang.clamp(14.0, 40.0) + 8.0, |bar| bar.width() + 24.0),
             bottom: 2.0 * TICK + x_labels + line + 28.0,
         }
     }

@@ -241,6 +241,9 @@ fn prefix(size: f64, unit: Unit) -> (f64, String) {
         return (divisor, symbol);
     }
     let power = 3 * ((size.log10() + 1e-9) / 3.0).floor() as i32;
+    if (unit, power) == (Unit::Radian, -3) {
+        return (1e-3, "mrad".into());
+    }
     (10f64.powi(power), format!("×{} {}", power_of_ten(power), axis_scale(1.0, unit).1).trim_end().to_owned())
 }
 

@@ -116,7 +116,7 @@ impl Live {
         (state.status.name, state.status.done, state.status.seconds_left) = (name.to_owned(), 0.0, None);
     }
 
-    /// Sets a point, by its place in run order; a later pass replaces it.
+    /// Adds a point, by its place in run order; a later pass is averaged in.
     pub fn point(&self, index: usize, i: f64, q: f64) {
         self.shared.lock().sweep.set(index, [i as f32, q as f32]);
     }

@@ -37,14 +37,18 @@ impl Kept {
     }
 }
 
-/// I and Q over two loops, for the present pass of the loops around them.
+/// The mean I and Q over two loops, for the present pass of the loops around them.
 #[derive(Clone, Debug, Serialize)]
 struct Grid {
     x: Kept,
     y: Kept,
     #[serde(serialize_with = "packed")]
     values: Vec<[f32; 2]>,
+    /// How many values each mean is of.
+    #[serde(skip)]
+    counts: Vec<f32>,
     /// How often the loops around have stepped.
+    #[serde(skip)]
     pass: usize,
 }
 
@@ -56,7 +60,8 @@ fn packed<S: Serializer>(values: &[[f32; 2]], serializer: S) -> Result<S::Ok, S:
 
 impl Grid {
     fn new(x: Kept, y: Kept) -> Self {
-        Self { values: vec![UNMEASURED; x.count() * y.count()], x, y, pass: 0 }
+        let cells = x.count() * y.count();
+        Self { values: vec![UNMEASURED; cells], counts: vec![0.0; cells], x, y, pass: 0 }
     }
 
     fn set(&mut self, index: usize, value: [f32; 2]) {
@@ -64,9 +69,14 @@ impl Grid {
         let (row, pass) = (line % self.y.length, line / self.y.length);
         if std::mem::replace(&mut self.pass, pass) != pass {
             self.values.fill(UNMEASURED);
+            self.counts.fill(0.0);
         }
         if column.is_multiple_of(self.x.stride) && row.is_multiple_of(self.y.stride) {
-            self.values[row / self.y.stride * self.x.count() + column / self.x.stride] = value;
+            let cell = row / self.y.stride * self.x.count() + column / self.x.stride;
+            self.counts[cell] += 1.0;
+            let (mean, count) = (self.values[cell], self.counts[cell]);
+            self.values[cell] =
+                if count > 1.0 { [0, 1].map(|n| mean[n] + (value[n] - mean[n]) / count) } else { value };
         }
     }
 }
@@ -115,6 +125,13 @@ mod tests {
         let shown =
             |grid: Grid| format!("{:?}", grid.values.iter().map(|value| value[0]).collect::<Vec<_>>());
         assert_eq!([shown(curve), shown(map)], ["[6.0, NaN]", "[4.0, 5.0, 6.0, NaN]"]);
+    }
+
+    #[test]
+    fn a_point_that_is_measured_again_is_averaged() {
+        let mut sweep = Sweep::new(Vec::new());
+        [1.0, 2.0, 6.0].into_iter().for_each(|i| sweep.set(0, [i, -i]));
+        assert_eq!(sweep.curve.unwrap().values, [[3.0, -3.0]]);
     }
 
     #[test]
