@@ -16,9 +16,7 @@ RUNNER = os.path.abspath(os.environ["RUNNER"])
 
 def runner(lab: Path, *arguments: object) -> Any:
     command = [RUNNER, *map(str, arguments), "--json"]
-    return json.loads(
-        subprocess.run(command, cwd=lab, check=True, stdout=subprocess.PIPE).stdout
-    )
+    return json.loads(subprocess.run(command, cwd=lab, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def filters_find_the_right_rows(data: Path) -> None:
@@ -43,17 +41,12 @@ def filters_find_the_right_rows(data: Path) -> None:
     assert json.loads(pl.read_parquet_metadata(data)["units"])["delay"] == "s"
 
 
-def other_column_types_give_the_same_result(
-    lab: Path, data: Path, expected: float
-) -> None:
+def other_column_types_give_the_same_result(lab: Path, data: Path, expected: float) -> None:
     frame = pl.read_parquet(data)
     changes = {
         "categorical": pl.col("axis").cast(pl.Categorical),
         "enum": pl.col("axis").cast(pl.Enum(["Y90", "X90"])),
-        "duration": (pl.col("delay") * 1e9)
-        .round()
-        .cast(pl.Int64)
-        .cast(pl.Duration("ns")),
+        "duration": (pl.col("delay") * 1e9).round().cast(pl.Int64).cast(pl.Duration("ns")),
         "decimal": pl.col("delay").cast(pl.Decimal(18, 12)),
         "float32": pl.col("i", "q").cast(pl.Float32),
         "uint8": pl.col("reference").cast(pl.UInt8),
@@ -61,12 +54,8 @@ def other_column_types_give_the_same_result(
         "list": pl.concat_list("i", "q").alias("pair"),
     }
     for name, change in changes.items():
-        frame.with_columns(change).write_parquet(
-            lab / f"{name}.parquet", row_group_size=100
-        )
-        found = runner(lab, "analyze", f"{name}.parquet", "--as", "ramsey")["results"][
-            "t2_star"
-        ]["value"]
+        frame.with_columns(change).write_parquet(lab / f"{name}.parquet", row_group_size=100)
+        found = runner(lab, "analyze", f"{name}.parquet", "--as", "ramsey")["results"]["t2_star"]["value"]
         assert math.isclose(found, expected, rel_tol=1e-4), (name, found, expected)
 
 
@@ -76,9 +65,7 @@ def main() -> None:
         run = runner(lab, "run", "ramsey", "--seed", 1)
         data = lab / run["folder"] / "data.parquet"
         filters_find_the_right_rows(data)
-        other_column_types_give_the_same_result(
-            lab, data, run["results"]["t2_star"]["value"]
-        )
+        other_column_types_give_the_same_result(lab, data, run["results"]["t2_star"]["value"])
     print("ok: Parquet passes between us, Polars and DuckDB")
 
 

@@ -64,9 +64,7 @@ class Browser:
             "goog:chromeOptions": options,
             "goog:loggingPrefs": {"browser": "SEVERE"},
         }
-        session = self.call(
-            "POST", "/session", {"capabilities": {"alwaysMatch": wanted}}
-        )
+        session = self.call("POST", "/session", {"capabilities": {"alwaysMatch": wanted}})
         self.address += f"/session/{session['sessionId']}"
 
     def call(self, method: str, path: str, body: Any = None) -> Any:
@@ -94,17 +92,13 @@ class Browser:
 
     def plot(self) -> tuple[str, int]:
         """What the canvas says that it shows, and of how many points."""
-        label = self.run(
-            "return document.getElementById('plot').getAttribute('aria-label')"
-        )
+        label = self.run("return document.getElementById('plot').getAttribute('aria-label')")
         found = re.fullmatch(r"(.*), (\d+) points", label or "")
         return (found[1], int(found[2])) if found else ("", 0)
 
     def screenshot(self, name: str) -> None:
         for folder in sys.argv[1:]:
-            Path(folder, f"{name}.png").write_bytes(
-                base64.b64decode(self.call("GET", "/screenshot"))
-            )
+            Path(folder, f"{name}.png").write_bytes(base64.b64decode(self.call("GET", "/screenshot")))
 
     def assert_no_errors(self) -> None:
         errors = self.call("POST", "/se/log", {"type": "browser"})
@@ -112,9 +106,7 @@ class Browser:
 
 
 @contextlib.contextmanager
-def started(
-    command: list[str], pattern: str, folder: Path
-) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
+def started(command: list[str], pattern: str, folder: Path) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
     """A process, and what it first prints that fits the pattern."""
     with tempfile.NamedTemporaryFile(dir=folder) as log:
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
@@ -157,9 +149,7 @@ def live(browser: Browser, lab: Path, *arguments: str) -> Iterator[None]:
         yield
         wait_for("the end", lambda: browser.text("#badge") == "ended")
         assert process.wait(60) == 0
-        fetched = browser.run(
-            "return performance.getEntriesByType('resource').map(each => each.name)"
-        )
+        fetched = browser.run("return performance.getEntriesByType('resource').map(each => each.name)")
         assert fetched and all(name.startswith(url) for name in fetched), fetched
         browser.assert_no_errors()
 
@@ -184,17 +174,12 @@ def a_curve_grows(browser: Browser, lab: Path) -> None:
         wait_for("more points", lambda: browser.plot()[1] > max(early, 20))
         browser.screenshot("curve")
     assert browser.plot()[1] == 51 and browser.run(COLOURED) > ink
-    assert (
-        browser.text("#name").startswith(MARKUP)
-        and browser.run("return document.images.length") == 0
-    )
+    assert browser.text("#name").startswith(MARKUP) and browser.run("return document.images.length") == 0
 
     (page,) = lab.glob("curve/*/report.html")
     browser.open(page.as_uri())
     assert browser.text("h1").startswith(MARKUP) and "µs" in browser.text(".results")
-    assert browser.run(
-        "return [...document.images].map(image => image.naturalWidth > 500)"
-    ) == [True, True]
+    assert browser.run("return [...document.images].map(image => image.naturalWidth > 500)") == [True, True]
     browser.assert_no_errors()
     browser.screenshot("report")
 
@@ -211,9 +196,7 @@ def a_queue_shows_its_map_and_its_state(browser: Browser, lab: Path) -> None:
             "the map",
             lambda: browser.plot()[0].startswith("map") and browser.plot()[1] > 200,
         )
-        states = browser.run(
-            "return [...document.getElementById('entries').rows].map(row => row.cells[1].textContent)"
-        )
+        states = browser.run("return [...document.getElementById('entries').rows].map(row => row.cells[1].textContent)")
         assert states == ["ok", "running"], states
         browser.screenshot("map")
     filled = browser.run(COLOURED)
@@ -232,9 +215,7 @@ def a_queue_shows_its_map_and_its_state(browser: Browser, lab: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         lab = Path(name)
-        with started(
-            ["chromedriver", "--port=0"], r"successfully on port (\d+)", lab
-        ) as (_, port):
+        with started(["chromedriver", "--port=0"], r"successfully on port (\d+)", lab) as (_, port):
             browser = Browser(f"http://127.0.0.1:{port}")
             try:
                 for check in [a_curve_grows, a_queue_shows_its_map_and_its_state]:
