@@ -62,9 +62,8 @@ fn single_shots_stay_with_their_state_when_triggers_are_missed() {
     near(rack.lab.ok("run single_shot --set averages=1000").value("assignment_fidelity"), 0.95, 0.025);
 }
 
-#[test]
-#[ignore = "needs the resonator_flux recipe"]
-fn an_analyzer_runs_the_frequency_loop_as_its_own_sweep() {
+/// The example bench of an analyzer and a DC source.
+fn analyzer_bench() -> Rack {
     let rack = chip("--analyzer");
     rack.edit(|station| {
         let example = std::fs::read_to_string(shipped("recipes/stations/analyzer_bench.yaml")).unwrap();
@@ -75,16 +74,31 @@ fn an_analyzer_runs_the_frequency_loop_as_its_own_sweep() {
         bench["instruments"]["dc"]["ramp"] = json!({"step": 0.1, "interval": 0});
         *station = bench;
     });
-    let sweeps = || rack.commands("vna").iter().filter(|command| command.ends_with("MODE SING")).count();
+    rack
+}
+
+fn sweeps(rack: &Rack) -> usize {
+    rack.commands("vna").iter().filter(|command| command.ends_with("MODE SING")).count()
+}
+
+#[test]
+fn an_analyzer_runs_the_frequency_loop_as_its_own_sweep() {
+    let rack = analyzer_bench();
     near(rack.lab.ok("run trans_sweep").value("resonator_frequency"), 6.9e9, 0.05 * 1.8e6);
-    assert_eq!(sweeps(), 1);
+    assert_eq!(sweeps(&rack), 1);
+    rack.has_switched_off(&["vna"]);
+}
+
+#[test]
+#[ignore = "needs the resonator_flux recipe"]
+fn an_analyzer_sweeps_once_for_each_bias_of_a_flux_map() {
+    let rack = analyzer_bench();
     let map = rack.lab.ok("run resonator_flux");
     near(map.value("sweet_spot"), 0.13, 0.024);
     within(map.value("flux_period"), 2.4, 0.02);
     let mut biases = map.table("data").numbers("bias");
     biases.dedup();
-    assert_eq!(sweeps(), 1 + biases.len());
-    rack.has_switched_off(&["vna"]);
+    assert_eq!(sweeps(&rack), biases.len());
 }
 
 #[test]
