@@ -8,6 +8,7 @@ mod commands;
 mod crashes;
 mod input;
 mod fits;
+mod cryoscope;
 mod lab;
 mod queues;
 mod rack;
