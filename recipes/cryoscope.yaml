@@ -36,7 +36,7 @@ analysis:
       amplitude: "{{ amplitude }}"
       waveform: "{{ waveform }}"
       length: "{{ max_duration }}"
-      padding: "{{ padding }}"
+      padding: "{{ padding + 2.3 * cal.gate_sigma }}"   # the qubit precesses during the gate too
       sample_rate: "{{ station.sample_rate }}"
       qubit_frequency: "{{ cal.qubit_frequency }}"
       flux_curvature: "{{ cal.flux_curvature }}"

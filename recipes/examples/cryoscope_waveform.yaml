@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../../schemas/recipe.schema.json
+# runner run recipes/examples/cryoscope_waveform.yaml
 extends: cryoscope
 name: cryoscope_waveform
 description: Watch a ramp, a plateau and two steps arrive at the qubit.

@@ -52,9 +52,8 @@ pub(super) fn settled(
             // Of another lab's line, little is assumed beyond the end of the record.
             let (limit, doubt) = fit.detuning();
             let is_near = !pulse.imported || (limit / value - 1.0).abs() < 0.01;
-            settled = is_near
-                && doubt < (0.003 * limit.abs()).max(error)
-                && fit.scatter() < 2.0 * phase.noise.max(2e-3);
+            settled =
+                is_near && doubt < (0.003 * limit.abs()).max(error) && fit.scatter() < 2.0 * phase.noise;
             if settled {
                 (value, error) = (limit, doubt);
             }

@@ -13,6 +13,9 @@ use crate::units::Unit;
 
 type Points = Vec<(f64, f64)>;
 
+/// A longer record than the first number of points is a blur, so its raw panels show only the second.
+const CROWDED: (usize, usize) = (150, 50);
+
 const COMPONENTS: &str = "After the second gate";
 
 fn panel(title: &str, x: &Axis, y: Axis, series: Vec<Series>) -> Panel {
@@ -33,20 +36,28 @@ pub(super) fn raw(table: &Table, swept: &[f64], gates: &[Vec<usize>; 2], x: &Axi
     let Some((i, q)) = table.numbers("i").zip(table.numbers("q")) else { return Vec::new() };
     let value = |row: usize| Complex64::new(i[row], q[row]);
     let mean: Complex64 = gates.iter().flatten().map(|&row| value(row)).filter(|z| z.is_finite()).sum();
+    let shown = (gates[0].len() > CROWDED.0).then_some(CROWDED.1);
+    let title = |name: &str| shown.map_or(name.to_owned(), |count| format!("{name}, first {count} points"));
     let series = |part: &dyn Fn(Complex64) -> f64| {
         let of_gate = |group: usize| {
             let points = gates[group].iter().map(|&row| (swept[row], part(value(row))));
             let mut points: Points = points.filter(|(x, y)| (x + y).is_finite()).collect();
             points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            points.truncate(shown.unwrap_or(usize::MAX));
             Series::new(GATES[group], Style::Joined, group, points)
         };
         vec![of_gate(0), of_gate(1)]
     };
     vec![
-        panel("Read-out amplitude", x, Axis::new("Amplitude", table.unit("i")), series(&|z| z.norm())),
+        panel(
+            &title("Read-out amplitude"),
+            x,
+            Axis::new("Amplitude", table.unit("i")),
+            series(&|z| z.norm()),
+        ),
         // About the mean, so that the phase does not jump at ±π.
         panel(
-            "Read-out phase",
+            &title("Read-out phase"),
             x,
             Axis::new("Phase", Unit::Radian),
             series(&|z| mean.arg() + (z * mean.conj()).arg()),
@@ -125,8 +136,12 @@ pub(super) fn step_response(x: &Axis, times: &[f64], measured: &[f64], fitted: &
 }
 
 pub(super) fn add_prediction(panel: &mut Panel, times: &[f64], response: &[f64]) {
-    panel.series[1].label = "Before: fit".into();
-    panel.series.push(Series::new("After: with the new filter", Style::Dashed, 2, percent(times, response)));
+    panel.series[1].label = "Before".into();
+    panel.series.push(Series::new("After (predicted)", Style::Dashed, 2, percent(times, response)));
+}
+
+pub(super) fn add_bare(panel: &mut Panel, times: &[f64], response: &[f64]) {
+    panel.series.push(Series::new("With no filter", Style::Dashed, 3, percent(times, response)));
 }
 
 /// Each point is an amplitude, its detuning, and the fit's.

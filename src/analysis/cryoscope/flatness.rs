@@ -2,11 +2,12 @@
 
 use super::bloch::FEWEST;
 use super::figure;
+use super::line::flatness;
 use super::phase::Phase;
 use super::polynomial::{savitzky_golay, usual_step};
-use super::predistortion::{Correction, shapes_edge};
+use super::predistortion::{Correction, undone_by};
 use super::pulse::Pulse;
-use super::response::{Fits, flatness};
+use super::response::Fits;
 use crate::analysis::Findings;
 use crate::analysis::noise::sum_of_squares;
 use crate::figure::Axis;
@@ -52,8 +53,7 @@ impl Step<'_> {
         let mut panel = figure::step_response(axis, seconds, &measured, &fitted);
 
         // Where exponentials do not tell the whole story, the smoothed data have to.
-        let has_structure =
-            (sum_of_squares(errors) / errors.len() as f64).sqrt() > 1.5 * phase.noise.max(2e-3);
+        let has_structure = (sum_of_squares(errors) / errors.len() as f64).sqrt() > 1.5 * phase.noise;
         let (value, error) = if has_structure {
             findings
                 .notes
@@ -65,15 +65,14 @@ impl Step<'_> {
             bent.flatness(times)
         };
         if error.is_finite() {
-            findings.give("flatness", value / self.steepness(), error, Unit::None);
+            findings.give("flatness", value, error, Unit::None);
         } else {
             findings.leave_out("flatness", "the data do not determine it; raise averages");
         }
 
         if let Some(rate) = self.pulse.sample_rate {
             let present = self.pulse.filter;
-            let correction =
-                Correction::new(phase, fit, 1e9 / rate, self.steepness(), !present.is_some_and(shapes_edge));
+            let correction = Correction::new(phase, fit, 1e9 / rate, !self.pulse.has_shaped_edge());
             let (after, stages) = (correction.remainder(&fit.line, times), correction.stages().len());
             if stages == 0 {
                 findings.leave_out(
@@ -95,11 +94,13 @@ impl Step<'_> {
                 figure::add_prediction(&mut panel, seconds, &after);
             }
         }
+        if let Some(bare) = self.pulse.filter.and_then(|filter| undone_by(filter, times)) {
+            figure::add_bare(
+                &mut panel,
+                seconds,
+                &bare.iter().zip(&fitted).map(|(bare, now)| bare * now).collect::<Vec<_>>(),
+            );
+        }
         findings.panels.push(panel);
-    }
-
-    /// On the arc (f + Ec)·√cos − Ec, the detuning goes with the flux to twice this power.
-    fn steepness(&self) -> f64 {
-        1.0 + self.pulse.qubit_frequency.map_or(0.0, |frequency| self.detuning.abs() / (6.0 * frequency))
     }
 }

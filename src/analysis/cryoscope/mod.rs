@@ -2,13 +2,14 @@
 //!
 //! Both stages read a `bloch::Bloch` vector for each point. [`Parabola`] follows its angle against
 //! the pulse's amplitude. [`Cryoscope`] follows it against the truncation time as a `phase::Phase`,
-//! and fits a `response::Response` of the line to that. From both come the `detuning` and the
+//! and fits a `line::Line` to that in `response`. From both come the `detuning` and the
 //! `flatness`, and `predistortion` turns the fit into a filter.
 
 mod bloch;
 mod detuning;
 mod figure;
 mod flatness;
+mod line;
 mod parabola;
 mod phase;
 mod polynomial;

@@ -14,6 +14,9 @@ const SEARCHED: usize = 1024;
 /// Beyond this many radians of scatter, whole turns get lost.
 pub(super) const WIDEST_SCATTER: f64 = 0.55;
 
+/// No angle is taken to be better than this many radians, or made-up data would have their rounding fitted.
+pub(super) const FINEST: f64 = 1e-3;
+
 pub(super) struct Phase {
     /// The points of the [`Bloch`] record that are used, and for each its time, exposure and angle.
     pub kept: Vec<usize>,
@@ -111,7 +114,7 @@ impl Phase {
         let slow: Vec<_> =
             bloch.vectors.iter().zip(exposure).map(|(z, time)| z * Complex64::cis(-rate * time)).collect();
         let (offsets, coherent) = unwrap(&slow);
-        let noise = roughness(&offsets);
+        let noise = roughness(&offsets).clamp(FINEST, TAU);
         let usual = |k: usize| median(coherent[around(k, 7, count)].iter().copied());
         let strongest = (0..count).map(usual).fold(0.0, f64::max);
         let alive = (0..count).rfind(|&k| usual(k) >= 0.3 * strongest).map_or(0, |last| last + 1);

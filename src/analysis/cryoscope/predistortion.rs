@@ -3,8 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Value, json};
 
+use super::line::{Line, Tail};
 use super::phase::Phase;
-use super::response::{EDGE, Line, Response, Tail};
+use super::response::{EDGE, Response};
 use crate::pulse::Filter;
 
 /// An edge that is slower than this has more than 0.02 % left to go at 10 ns.
@@ -28,18 +29,26 @@ pub(super) struct Correction {
     boosts: Vec<f64>,
 }
 
-/// Whether a filter already shapes the edge. A second FIR stage would reach beyond 10 ns, and
-/// carry the noise of the first nanoseconds there.
-pub(super) fn shapes_edge(filter: &Filter) -> bool {
-    filter.stages.iter().any(|stage| stage.a.len() == 1 && stage.b.len() > 1)
+/// The line's own step response at each of `times`, as far as the IIR stages of `filter` tell it.
+pub(super) fn undone_by(filter: &Filter, times: &[f64]) -> Option<Vec<f64>> {
+    let mut inverse = filter.clone();
+    inverse.stages.retain(|stage| stage.a.len() > 1);
+    inverse.stages.iter_mut().for_each(|stage| std::mem::swap(&mut stage.a, &mut stage.b));
+    let sample = |time: f64| (time * 1e-9 * filter.sample_rate.0).round() as usize;
+    let last = sample(*times.last()?);
+    if inverse.stages.is_empty() || inverse.fault().is_some() || last > 1 << 20 {
+        return None;
+    }
+    let step = inverse.apply(&vec![1.0; last + 1], 0);
+    Some(times.iter().map(|&time| step[sample(time)].into()).collect())
 }
 
 impl Correction {
-    /// The detuning goes with the flux to the power 2·`steepness`, where the fit assumed 2.
-    pub fn new(phase: &Phase, fit: &Response, period: f64, steepness: f64, with_edge: bool) -> Self {
+    /// Only `with_edge` is an FIR stage considered: a second one would reach beyond 10 ns, and carry
+    /// the noise of the first nanoseconds there.
+    pub fn new(phase: &Phase, fit: &Response, period: f64, with_edge: bool) -> Self {
         let inverse = |tail: &Tail| {
-            let amplitude =
-                tail.amplitude / steepness * (1.0 + ripple_centre(fit.line.rise, period) / tail.tau);
+            let amplitude = tail.amplitude * (1.0 + ripple_centre(fit.line.rise, period) / tail.tau);
             // The section's pole and zero change places, and the gain at rest stays 1.
             let [zero, pole] = [tail.tau, tail.tau * (1.0 + amplitude)].map(|tau| (-period / tau).exp());
             let gain = (1.0 - pole) / (1.0 - zero);
@@ -103,10 +112,7 @@ fn boosts(phase: &Phase, fit: &Response, period: f64) -> Option<Vec<f64>> {
     for (times, errors) in times.windows(2).zip(errors.windows(2)) {
         let (sample, jump) = ((times[0] / period).round() as usize, errors[1] - errors[0]);
         let is_one_sample = ((times[1] - times[0]) / period - 1.0).abs() < 0.01;
-        if is_one_sample
-            && (2..taps).contains(&sample)
-            && jump.abs() > 4.0 * 2f64.sqrt() * phase.noise.max(1e-3)
-        {
+        if is_one_sample && (2..taps).contains(&sample) && jump.abs() > 4.0 * 2f64.sqrt() * phase.noise {
             response[sample] += jump / (2.0 * fit.rate * period);
             rings = true;
         }

@@ -10,7 +10,7 @@ pub(super) struct Pulse<'a> {
     /// Multiples of the amplitude, stretched to `length`; empty for a square pulse.
     pub samples: &'a [f64],
     pub length: f64,
-    /// From the end of the whole pulse to the second gate.
+    /// From the end of the whole pulse to the middle of the second gate.
     pub padding: Option<f64>,
     pub sample_rate: Option<f64>,
     pub qubit_frequency: Option<f64>,
@@ -22,6 +22,14 @@ pub(super) struct Pulse<'a> {
 impl Pulse<'_> {
     pub fn is_square(&self) -> bool {
         self.samples.iter().all(|&sample| sample == 1.0)
+    }
+
+    /// Whether the filter has an FIR stage.
+    pub fn has_shaped_edge(&self) -> bool {
+        self.filter
+            .iter()
+            .flat_map(|filter| &filter.stages)
+            .any(|stage| stage.a.len() == 1 && stage.b.len() > 1)
     }
 
     pub fn peak_square(&self) -> f64 {

@@ -1,11 +1,11 @@
-//! The step response that explains a square pulse's phase. Times here are in nanoseconds.
-//!
-//! The line is a one-pole low-pass and a cascade of tails. The detuning goes with the square of
-//! the flux, and the phase has all of it: also what lingers after the pulse was cut off.
+//! The [`Line`] that explains a square pulse's phase. Times are in nanoseconds.
 
 use std::f64::consts::TAU;
 
-use super::phase::Phase;
+use super::line::{Line, Tail, flatness};
+use super::phase::{FINEST, Phase};
+use super::polynomial::Polynomial;
+use super::pulse::Pulse;
 use crate::analysis::noise::sum_of_squares;
 use crate::analysis::solver::{Covariance, Solution, combine};
 
@@ -14,84 +14,17 @@ pub(super) const EDGE: f64 = 8.0;
 
 /// The rise time of a line whose edge was not measured.
 const USUAL_RISE: f64 = 0.5;
+
+/// The time between the pulse and the second gate, where the recipe does not say.
+const USUAL_PADDING: f64 = 20.0;
+
 const RISE: (f64, f64) = (1e-3, 8.0);
 const LARGEST_TAIL: f64 = 0.6;
+const LARGEST_BIAS: f64 = 0.3;
 const MOST_TAILS: usize = 4;
 
 /// By how many noise variances a tail must lower the misfit. Noise does so about 3 times in 1000.
 const EVIDENCE: f64 = 14.0;
-
-/// A section with the step response 1 + amplitude·exp(−t/tau).
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Tail {
-    pub amplitude: f64,
-    pub tau: f64,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Line {
-    pub rise: f64,
-    pub tails: Vec<Tail>,
-}
-
-impl Line {
-    /// The whole step response as 1 + Σ weight·exp(−t/tau), by partial fractions.
-    fn modes(&self) -> Vec<Tail> {
-        let mut sections = vec![Tail { amplitude: -1.0, tau: self.rise }];
-        for &(mut tail) in &self.tails {
-            while sections.iter().any(|other| (other.tau / tail.tau - 1.0).abs() < 1e-4) {
-                tail.tau *= 1.0002;
-            }
-            sections.push(tail);
-        }
-        let weight = |own: &Tail| {
-            let others = sections.iter().filter(|other| other.tau != own.tau);
-            own.amplitude
-                * others
-                    .map(|other| 1.0 + other.amplitude * other.tau / (other.tau - own.tau))
-                    .product::<f64>()
-        };
-        sections.iter().map(|own| Tail { amplitude: weight(own), tau: own.tau }).collect()
-    }
-
-    pub fn step_response(&self, times: &[f64]) -> Vec<f64> {
-        let modes = self.modes();
-        let at =
-            |time: f64| 1.0 + modes.iter().map(|mode| mode.amplitude * (-time / mode.tau).exp()).sum::<f64>();
-        times.iter().map(|&time| at(time.max(0.0))).collect()
-    }
-
-    /// ∫ flux² dt up to `window`, for a unit pulse that is cut off at each of `times`.
-    fn exposure(&self, times: &[f64], window: f64, out: &mut [f64]) {
-        let modes = self.modes();
-        let mut decays = vec![(0.0, 0.0); modes.len()];
-        let decay = |x: f64| if x > 40.0 { 0.0 } else { (-x.max(0.0)).exp() };
-        for (out, &time) in out.iter_mut().zip(times) {
-            *out = time;
-            for (j, mode) in modes.iter().enumerate() {
-                let (during, after) = (decay(time / mode.tau), decay((window - time) / mode.tau));
-                decays[j] = (during, after);
-                *out += 2.0 * mode.amplitude * mode.tau * (1.0 - during);
-                for (k, (other, &(its_during, its_after))) in
-                    modes.iter().zip(&decays).enumerate().take(j + 1)
-                {
-                    let on = 1.0 - during * its_during;
-                    let off = (1.0 - during) * (1.0 - its_during) * (1.0 - after * its_after);
-                    let pair =
-                        mode.amplitude * other.amplitude * mode.tau * other.tau / (mode.tau + other.tau);
-                    *out += if j == k { 1.0 } else { 2.0 } * pair * (on + off);
-                }
-            }
-        }
-    }
-}
-
-/// The largest relative departure of `values` from their mean, and where it is.
-pub(super) fn flatness(values: &[f64]) -> (f64, usize) {
-    let mean = values.iter().sum::<f64>() / values.len() as f64;
-    let departures = values.iter().enumerate().map(|(index, value)| ((value / mean - 1.0).abs(), index));
-    departures.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::NAN, 0))
-}
 
 /// A line, fitted to the phase.
 #[derive(Clone)]
@@ -99,11 +32,12 @@ pub(super) struct Response {
     pub line: Line,
     /// The times that were fitted: all, or those after the edge.
     pub times: Vec<f64>,
-    pub residuals: Vec<f64>,
+    residuals: Vec<f64>,
+    /// Their squares and the price of what lies beyond the record, summed.
+    misfit: f64,
     /// The angle is `offset` + `rate` × exposure.
     offset: f64,
     pub rate: f64,
-    window: f64,
 }
 
 /// The points to fit, and the bounds on the fit.
@@ -111,8 +45,8 @@ pub(super) struct Response {
 struct Problem<'a> {
     times: &'a [f64],
     angles: &'a [f64],
-    window: f64,
-    taus: (f64, f64),
+    noise: f64,
+    shortest_tau: f64,
     fits_rise: bool,
 }
 
@@ -125,82 +59,95 @@ fn unbounded(value: f64, (low, high): (f64, f64)) -> f64 {
     (2.0 * (value / low).ln() / (high / low).ln() - 1.0).clamp(-0.995, 0.995).asin()
 }
 
-fn basis(line: &Line, times: &[f64], window: f64, out: &mut [f64]) {
-    let (constant, exposure) = out.split_at_mut(times.len());
-    constant.fill(1.0);
-    line.exposure(times, window, exposure);
+fn basis(line: &Line, times: &[f64], out: &mut [f64]) {
+    let (constant, exposure) = out.split_at_mut(out.len() / 2);
+    constant[..times.len()].fill(1.0);
+    line.exposure(times, exposure);
 }
 
 impl Problem<'_> {
+    fn span(&self) -> f64 {
+        self.times[self.times.len() - 1].max(4.0 * self.shortest_tau)
+    }
+
+    /// Slow tails can bend the phase a little and shift the level beyond the record a lot. So the
+    /// fit gets one more row, with this weight, which expects no more change there than within it.
+    fn weight_beyond(&self) -> Option<f64> {
+        let later = self.times.iter().zip(self.angles).skip(self.times.len() / 10);
+        let straight =
+            Polynomial::fit(&[0, 1], later.map(|(time, &angle)| (time / self.span(), angle)))?.solution;
+        let (variance, noise) = (straight.misfit() / straight.residuals.len() as f64, self.noise.powi(2));
+        // A flux that slopes by Δ over the span bends the phase by rate·Δ·span/√180, rms.
+        Some(self.span() * (noise / (180.0 * (variance - noise).max(0.1 * noise))).sqrt())
+    }
+
+    /// The bias is fitted if it starts off zero.
     fn refine(&self, start: &Line) -> Option<Response> {
-        let pair = |tail: &Tail| {
-            [(tail.amplitude / LARGEST_TAIL).clamp(-0.99, 0.99).asin(), unbounded(tail.tau, self.taus)]
-        };
+        let taus = (self.shortest_tau, 10.0 * self.span());
+        let angle = |share: f64| share.clamp(-0.99, 0.99).asin();
+        let tails = start
+            .tails
+            .iter()
+            .flat_map(|tail| [angle(tail.amplitude / LARGEST_TAIL), unbounded(tail.tau, taus)]);
         let rise = self.fits_rise.then(|| unbounded(start.rise.max(0.2), RISE));
-        let shape: Vec<f64> = start.tails.iter().flat_map(pair).chain(rise).collect();
+        let bias = (start.bias != 0.0).then(|| angle(start.bias / LARGEST_BIAS));
+        let shape: Vec<f64> = tails.chain(rise).chain(bias).collect();
         let line = |shape: &[f64]| {
-            let (pairs, rise) = shape.as_chunks::<2>();
-            let tail = |&[size, tau]: &[f64; 2]| Tail {
-                amplitude: LARGEST_TAIL * size.sin(),
-                tau: bounded(tau, self.taus),
-            };
+            let (pairs, rest) = shape.split_at(2 * start.tails.len());
+            let tail =
+                |pair: &[f64]| Tail { amplitude: LARGEST_TAIL * pair[0].sin(), tau: bounded(pair[1], taus) };
             Line {
-                rise: rise.first().map_or(start.rise, |&rise| bounded(rise, RISE)),
-                tails: pairs.iter().map(tail).collect(),
+                tails: pairs.chunks(2).map(tail).collect(),
+                rise: rise.map_or(start.rise, |_| bounded(rest[0], RISE)),
+                bias: bias.map_or(0.0, |_| LARGEST_BIAS * rest[rest.len() - 1].sin()),
+                ..*start
             }
         };
-        let Solution { parameters, residuals } =
-            Solution::separable(&shape, self.angles, 2, |shape, out| {
-                basis(&line(shape), self.times, self.window, out)
-            })?;
-        let (shape, &[offset, rate]) = parameters.split_last_chunk()?;
-        Some(Response {
-            line: line(shape),
-            times: self.times.to_vec(),
-            residuals,
-            offset,
-            rate,
-            window: self.window,
-        })
+        let (count, weight) = (self.times.len(), self.weight_beyond()?);
+        let solution = Solution::separable(&shape, &[self.angles, &[0.0]].concat(), 2, |shape, out| {
+            let line = line(shape);
+            basis(&line, self.times, out);
+            (out[count], out[2 * count + 1]) = (0.0, weight * (line.step_response(&[self.span()])[0] - 1.0));
+        })?;
+        let (shape, &[offset, rate]) = solution.parameters.split_last_chunk()?;
+        let (times, residuals) = (self.times.to_vec(), solution.residuals[..count].to_vec());
+        Some(Response { line: line(shape), times, residuals, misfit: solution.misfit(), offset, rate })
     }
 
     /// The best fit with one more tail than `known`.
     fn extend(&self, known: &Line) -> Option<Response> {
         let from = |angle: f64| {
-            let tails = known
+            let mut start = known.clone();
+            start
                 .tails
-                .iter()
-                .copied()
-                .chain([Tail { amplitude: 0.002, tau: bounded(angle, self.taus) }]);
-            self.refine(&Line { rise: known.rise, tails: tails.collect() })
+                .push(Tail { amplitude: 0.002, tau: bounded(angle, (self.shortest_tau, self.span())) });
+            self.refine(&start)
         };
-        let best =
-            [-0.7, 0.0, 0.8].into_iter().filter_map(from).min_by(|a, b| a.misfit().total_cmp(&b.misfit()))?;
-        // A tail that outlasts the record is a guess about the level beyond it: it has to earn that.
-        if best.line.tails.iter().any(|tail| tail.tau > 0.9 * self.taus.1) {
-            let slower = Problem { taus: (self.taus.0, 10.0 * self.taus.1), ..*self }.refine(&best.line);
-            return Some(slower.filter(|slower| slower.beats(&best, EVIDENCE / 2.0)).unwrap_or(best));
-        }
-        Some(best)
+        [-0.7, 0.0, 0.8].into_iter().filter_map(from).min_by(|a, b| a.misfit.total_cmp(&b.misfit))
     }
 
-    /// The fit with as many tails as the data support, and that with at least one.
-    fn solve(&self, rise: f64) -> Option<Fits> {
-        let mut supported = self.refine(&Line { rise, tails: Vec::new() })?;
-        let (mut latest, mut first) = (supported.clone(), None);
+    /// Adds tails to `plain` for as long as the data support them.
+    fn solve(&self, plain: &Line) -> Option<Fits> {
+        let (mut chain, mut supported) = (vec![self.refine(plain)?], 0);
         for tails in 1..=MOST_TAILS.min(self.times.len() / 8) {
-            let Some(next) = self.extend(&latest.line) else { break };
-            latest = next;
-            first.get_or_insert_with(|| latest.clone());
-            let added = tails - supported.line.tails.len();
-            if latest.beats(&supported, EVIDENCE * added as f64) {
-                supported = latest.clone();
-            } else if added == 2 || tails > 2 {
+            let Some(next) = self.extend(&chain[tails - 1].line) else { break };
+            if next.beats(&chain[supported]) {
+                supported = tails;
+            }
+            chain.push(next);
+            // Two tails may show together where neither does alone.
+            if tails > supported && tails >= 2 {
                 break;
             }
         }
-        let bent = first.filter(|_| supported.line.tails.is_empty()).unwrap_or_else(|| supported.clone());
-        Some(Fits { supported, bent })
+        // Off the sweet spot, a slow tail leaves a phase that further tails can only mimic.
+        let biased = chain[1..=supported]
+            .iter()
+            .filter_map(|fit| self.refine(&Line { bias: 1e-3, ..fit.line.clone() }));
+        let best =
+            biased.fold(chain[supported].clone(), |best, next| if next.beats(&best) { next } else { best });
+        let bent = chain.get(1).filter(|_| supported == 0).unwrap_or(&best).clone();
+        Some(Fits { supported: best, bent })
     }
 }
 
@@ -212,67 +159,90 @@ pub(super) struct Fits {
 }
 
 impl Fits {
-    /// The second gate comes `window` ns after the pulse starts. An edge that has been `shaped`
-    /// by a filter is not fitted, nor is one that turns out to be no plain low-pass.
-    pub fn new(phase: &Phase, window: f64, shaped: bool) -> Option<Self> {
+    /// An edge that a filter has shaped is not fitted, nor is one that proves to be no plain low-pass.
+    pub fn new(phase: &Phase, pulse: &Pulse) -> Option<Self> {
         let times: Vec<f64> = phase.times.iter().map(|time| time * 1e9).collect();
         let (first, last) = (*times.first()?, *times.last()?);
-        let shortest = (2.0 * (last - first) / times.len() as f64).max(first / 2.0).max(2.5);
-        let taus = (shortest, last.max(4.0 * shortest));
-        let whole = Problem { times: &times, angles: &phase.angles, window, taus, fits_rise: first < 1.5 };
+        let detuning = phase.swing().abs() / (TAU * (last - first) * 1e-9);
+        let plain = Line {
+            rise: USUAL_RISE,
+            tails: Vec::new(),
+            bias: 0.0,
+            // From the series of the arc (f + Ec)·√cos − Ec.
+            quartic: pulse.qubit_frequency.map_or(0.0, |frequency| detuning / (6.0 * frequency)),
+            window: pulse.length * 1e9 + pulse.padding.map_or(USUAL_PADDING, |padding| padding * 1e9),
+        };
+        let whole = Problem {
+            times: &times,
+            angles: &phase.angles,
+            noise: phase.noise,
+            shortest_tau: (2.0 * (last - first) / times.len() as f64).max(first / 2.0).max(2.5),
+            fits_rise: first < 1.5,
+        };
         let edge = times.partition_point(|&time| time < EDGE - 1e-6);
-        let late =
-            Problem { times: &times[edge..], angles: &phase.angles[edge..], fits_rise: false, ..whole };
+        let late = Problem {
+            times: &times[edge..],
+            angles: &phase.angles[edge..],
+            shortest_tau: whole.shortest_tau.max(0.75 * EDGE),
+            fits_rise: false,
+            ..whole
+        };
         let can_skip = edge > 0 && late.times.len() >= 24;
-        if shaped && can_skip {
-            return late.solve(USUAL_RISE);
+        if can_skip && pulse.has_shaped_edge() {
+            return late.solve(&plain);
         }
-        let fits = whole.solve(USUAL_RISE)?;
+        let fits = whole.solve(&plain)?;
         let early = &fits.supported.residuals[..edge];
         if can_skip && sum_of_squares(early) > (1.5 * edge as f64 + EVIDENCE) * phase.noise.powi(2) {
-            return late.solve(fits.supported.line.rise.min(USUAL_RISE));
+            return late.solve(&Line { rise: fits.supported.line.rise.min(USUAL_RISE), ..plain });
         }
         Some(fits)
     }
 }
 
 impl Response {
-    fn misfit(&self) -> f64 {
-        sum_of_squares(&self.residuals)
-    }
-
     pub fn parameters(&self) -> usize {
-        3 + 2 * self.line.tails.len()
+        3 + 2 * self.line.tails.len() + usize::from(self.line.bias != 0.0)
     }
 
     pub fn scatter(&self) -> f64 {
-        (self.misfit() / self.times.len().saturating_sub(self.parameters()) as f64).sqrt()
+        (self.misfit / self.times.len().saturating_sub(self.parameters()) as f64).sqrt()
     }
 
-    fn beats(&self, other: &Response, evidence: f64) -> bool {
-        // The floor keeps data without noise from asking for tails to fit their rounding.
-        other.misfit() - self.misfit() > evidence * self.scatter().max(1e-3).powi(2)
+    /// Whether this fit is the better one, once each has paid for its parameters.
+    fn beats(&self, other: &Response) -> bool {
+        let price = EVIDENCE * (self.parameters() as f64 - other.parameters() as f64) / 2.0;
+        other.misfit - self.misfit > price * self.scatter().min(other.scatter()).max(FINEST).powi(2)
     }
 
     pub fn angles(&self, times: &[f64]) -> Vec<f64> {
-        combine(&[], &[self.offset, self.rate], times.len(), |_, out| {
-            basis(&self.line, times, self.window, out)
-        })
+        combine(&[], &[self.offset, self.rate], times.len(), |_, out| basis(&self.line, times, out))
     }
 
-    /// The line for these parameters: each tail's amplitude and log tau, then perhaps the log rise time.
+    /// Whether the record starts early enough to tell the rise time.
+    fn shows_rise(&self) -> bool {
+        self.times[0] < 1.5 && self.times[0] < 4.0 * self.line.rise
+    }
+
+    /// The line for the parameters of [`Response::covariance`].
     fn line_of(&self, shape: &[f64]) -> Line {
-        let (pairs, rise) = shape.as_chunks::<2>();
-        let tails = pairs.iter().map(|&[amplitude, tau]| Tail { amplitude, tau: tau.exp() }).collect();
-        Line { rise: rise.first().map_or(self.line.rise, |rise| rise.exp()), tails }
+        let (pairs, rest) = shape.split_at(2 * self.line.tails.len());
+        Line {
+            tails: pairs.chunks(2).map(|pair| Tail { amplitude: pair[0], tau: pair[1].exp() }).collect(),
+            rise: if self.shows_rise() { rest[0].exp() } else { self.line.rise },
+            bias: if self.line.bias != 0.0 { rest[rest.len() - 1] } else { 0.0 },
+            ..self.line
+        }
     }
 
+    /// Free of the bounds and of the price on what lies beyond the record: what the data alone say.
     fn covariance(&self) -> Covariance {
         let tails = self.line.tails.iter().flat_map(|tail| [tail.amplitude, tail.tau.ln()]);
-        let rise = (self.times[0] < 1.5 && self.times[0] < 4.0 * self.line.rise).then(|| self.line.rise.ln());
-        let parameters = tails.chain(rise).chain([self.offset, self.rate]).collect();
+        let rise = self.shows_rise().then(|| self.line.rise.ln());
+        let bias = (self.line.bias != 0.0).then_some(self.line.bias);
+        let parameters = tails.chain(rise).chain(bias).chain([self.offset, self.rate]).collect();
         Solution { parameters, residuals: self.residuals.clone() }
-            .separable_covariance(2, |shape, out| basis(&self.line_of(shape), &self.times, self.window, out))
+            .separable_covariance(2, |shape, out| basis(&self.line_of(shape), &self.times, out))
     }
 
     /// The detuning that the pulse settles to, and its error, in Hz.

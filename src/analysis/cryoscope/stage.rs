@@ -9,7 +9,6 @@ use super::bloch::{Bloch, FEWEST, Source};
 use super::flatness::Step;
 use super::phase::Phase;
 use super::polynomial::{savitzky_golay, usual_step};
-use super::predistortion::shapes_edge;
 use super::pulse::Pulse;
 use super::response::Fits;
 use super::{detuning, figure};
@@ -18,9 +17,6 @@ use crate::analysis::{Concern, Findings, Refusal};
 use crate::pulse::Filter;
 use crate::table::Table;
 use crate::units::{Curvature, Hertz, Seconds, Unit, Volts};
-
-/// The seconds between the pulse and the second gate, where the recipe does not say.
-const USUAL_PADDING: f64 = 20e-9;
 
 /// The qubit's detuning against the time at which a flux pulse is cut off. Gives `detuning`; for a
 /// square pulse also `flatness` and `flux_filter`. Of an imported table, only the data are believed.
@@ -37,7 +33,7 @@ pub(crate) struct Cryoscope {
     waveform: Option<Vec<f64>>,
     /// The length to which `waveform` is stretched; by default the longest truncation time.
     length: Option<Seconds>,
-    /// The time from the end of the whole pulse to the second gate.
+    /// The time from the end of the whole pulse to the middle of the second gate.
     padding: Option<Seconds>,
     /// The flux AWG's rate, without which no filter is made.
     sample_rate: Option<Hertz>,
@@ -134,11 +130,7 @@ impl Cryoscope {
             .ok_or_else(detuning::no_turning)?;
         figure::leave_out(findings, &phase.excluded, &bloch.missing);
 
-        let window = (pulse.length + pulse.padding.unwrap_or(USUAL_PADDING)) * 1e9;
-        let fits = pulse
-            .is_square()
-            .then(|| Fits::new(&phase, window, pulse.filter.is_some_and(shapes_edge)))
-            .flatten();
+        let fits = pulse.is_square().then(|| Fits::new(&phase, pulse)).flatten();
         let found = detuning::settled(pulse, &bloch, &phase, fits.as_ref());
 
         let sign = if pulse.imported { phase.swing().signum() } else { 1.0 };

@@ -191,6 +191,19 @@ fn the_parabola_is_followed_through_many_turns_a_step_and_either_side_of_zero() 
     assert_eq!(analyze(&parabola, &coarse).verdict, Verdict::Refused);
 }
 
+#[test]
+fn a_ringing_edge_gets_an_fir_stage_that_leaves_the_level_alone() {
+    // The fourth sample overshoots by 5 %, which is 10 % of detuning.
+    let turns = |time: f64| 300e6 * (time + if time > 3.5e-9 { 0.1e-9 } else { 0.0 });
+    let table = measured(&nanoseconds(100), turns, 0.95, 0.002, &mut Rng::seed_from_u64(7));
+    let analysis = analyze(&[stage("cryoscope", json!({"sample_rate": 1e9}))], &table);
+    let filter: crate::pulse::Filter =
+        serde_json::from_value(analysis.products["flux_filter"].clone()).unwrap();
+    let step = filter.apply(&[1.0; 20], 0);
+    assert!((step[3] - 0.95).abs() < 0.015, "{step:?}");
+    assert!(step[10..].iter().all(|value| (value - 1.0).abs() < 5e-4), "{step:?}");
+}
+
 /// How many of `count` records of noise, white or drifting, either stage accepts.
 fn false_alarms(count: u64) -> usize {
     let stages = [stage("cryoscope", json!({})), stage("flux_parabola", json!({"duration": 1e-7}))];
