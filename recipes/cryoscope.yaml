@@ -2,7 +2,7 @@
 name: cryoscope
 description: Cut a flux pulse off later and later inside a Ramsey pair, to see its shape at the qubit.
 vars:
-  amplitude: 0.25 V
+  amplitude: "{{ [0.25, 0.7 * station.max_flux] | min }}"   # volts; leaves room for predistortion
   max_duration: 300 ns
   waveform: [1]        # times the amplitude, stretched to max_duration; a square pulse measures the filter
   padding: 30 ns       # for the flux to settle before the second gate

@@ -2,7 +2,7 @@
 name: cryoscope_amplitude
 description: Raise a flux pulse inside a Ramsey pair, to find how far each amplitude detunes the qubit.
 vars:
-  max_amplitude: 0.15 V
+  max_amplitude: "{{ [0.15, 0.7 * station.max_flux] | min }}"   # volts
   points: 101
   duration: 200 ns     # long, so that the edges and tails of the pulse count for little
   padding: 30 ns       # for the flux to settle before the second gate

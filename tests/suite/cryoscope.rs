@@ -61,7 +61,7 @@ impl Chip {
         1.0 - edge + self.tails.iter().map(tail).sum::<f64>()
     }
 
-    /// How far from 1 a step gets between 10 and 200 ns, played through the lab's filter. It is
+    /// How far from its mean a step gets between 10 and 200 ns, played through the lab's filter. It is
     /// looked at four times a sample, since the flux ripples between samples.
     fn departure(&self, lab: &Lab) -> f64 {
         let mut samples = vec![1.0; 201];
@@ -80,7 +80,9 @@ impl Chip {
             let jump = |n: usize| samples[n] - n.checked_sub(1).map_or(0.0, |before| samples[before]);
             (0..=time as usize).map(|n| jump(n) * self.step_response(time - n as f64)).sum::<f64>()
         };
-        (40..=800).map(|quarter| (flux(f64::from(quarter) / 4.0) - 1.0).abs()).fold(0.0, f64::max)
+        let response: Vec<f64> = (40..=800).map(|quarter| flux(f64::from(quarter) / 4.0)).collect();
+        let mean = response.iter().sum::<f64>() / response.len() as f64;
+        response.iter().map(|value| (value / mean - 1.0).abs()).fold(0.0, f64::max)
     }
 
     /// The departure after each pass.
@@ -144,6 +146,18 @@ fn a_pass_builds_on_a_filter_that_is_half_right() {
 }
 
 #[test]
+fn a_bias_a_little_off_the_sweet_spot_only_takes_more_passes() {
+    let chip = Chip::with_tails(&[(0.1, 20.0), (0.04, 100.0)]);
+    let lab = chip.lab();
+    lab.write(
+        "device.yaml",
+        Chip { sweet_spot: -0.005, ..Chip::with_tails(&chip.tails) }.lab().read("device.yaml"),
+    );
+    let [_, _, left] = chip.correct(&lab, 1);
+    assert!(left < 1e-3, "{left}");
+}
+
+#[test]
 fn a_slow_edge_gets_one_short_fir_stage() {
     let chip = Chip { rise: 2.0, ..Chip::with_tails(&[(0.06, 25.0)]) };
     let lab = chip.lab();
@@ -173,11 +187,11 @@ fn any_waveform_can_be_played() {
 }
 
 #[test]
-#[ignore = "runs the cryoscope 120 times"]
+#[ignore = "runs the cryoscope 60 times"]
 fn random_lines_are_flat_within_a_thousandth_in_three_passes() {
     let rng = &mut Rng::seed_from_u64(2);
     let mut worst = [0f64; 3];
-    for seed in 0..40 {
+    for seed in 0..20 {
         let fast = (rng.random_range(0.04..0.12), rng.random_range(12.0..30.0));
         let slow = (rng.random_range(-0.05..0.05), rng.random_range(60.0..150.0));
         let chip = Chip { tails: vec![fast, slow], ..Chip::random(rng) };

@@ -102,8 +102,12 @@ impl Bloch {
             points.iter().map(|&(_, [x, y])| Complex64::new(2.0 * x - 1.0, 1.0 - 2.0 * y)).collect();
         if !normalized {
             let centre = middle(&vectors);
-            let radius = median(vectors.iter().map(|z| (z - centre).norm())).max(f64::MIN_POSITIVE);
-            vectors.iter_mut().for_each(|z| *z = (*z - centre) / radius);
+            vectors.iter_mut().for_each(|z| *z -= centre);
+            let reach = |part: fn(&Complex64) -> f64| quantile(vectors.iter().map(part), 0.85).max(1e-300);
+            let (width, height) = (reach(|z| z.re.abs()), reach(|z| z.im.abs()));
+            // Only a plain difference in scale is undone here: `round_off` is more exact.
+            let height = if (0.6..1.67).contains(&(width / height)) { width } else { height };
+            vectors.iter_mut().for_each(|z| *z = Complex64::new(z.re / width, z.im / height));
         }
         Ok(Self { axis, at: points.iter().map(|point| point.0).collect(), vectors, normalized, missing })
     }

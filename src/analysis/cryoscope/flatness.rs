@@ -16,6 +16,9 @@ use crate::units::Unit;
 /// Flatness counts from this many nanoseconds on.
 const FLAT_FROM: f64 = 10.0;
 
+/// A smaller distortion is lost in the ripple between samples: correcting it could as well do harm.
+const FLAT_ENOUGH: f64 = 3e-4;
+
 /// A filter grows by a pass only up to this many stages.
 const MOST_STAGES: usize = 16;
 
@@ -39,12 +42,12 @@ impl Step<'_> {
         findings.panels.push(figure::bend(axis, phase, &errors, self.detuning));
 
         let first = times.partition_point(|&time| time < FLAT_FROM - 1e-6);
+        let slopes = savitzky_golay(&times, &errors, self.smoothing).split_off(first);
         let (seconds, times, errors) = (&phase.times[first..], &times[first..], &errors[first..]);
         if times.len() < 2 * FEWEST {
             let why = "fewer than 20 points lie beyond 10 ns; raise max_duration";
             return findings.notes.push(format!("flatness and flux_filter are left out: {why}"));
         }
-        let slopes = savitzky_golay(times, errors, self.smoothing);
         let with_errors = |response: &[f64]| -> Vec<f64> {
             response.iter().zip(&slopes).map(|(value, slope)| value + slope / (2.0 * fit.rate)).collect()
         };
@@ -74,7 +77,10 @@ impl Step<'_> {
             let present = self.pulse.filter;
             let correction = Correction::new(phase, fit, 1e9 / rate, !self.pulse.has_shaped_edge());
             let (after, stages) = (correction.remainder(&fit.line, times), correction.stages().len());
-            if stages == 0 {
+            let (size, doubt) = fit.flatness(times);
+            if !correction.shapes_edge()
+                && (stages == 0 || size < FLAT_ENOUGH || size < 2.0 * doubt && !has_structure)
+            {
                 findings.leave_out(
                     "flux_filter",
                     "no distortion stands out of the noise, so there is nothing to add",

@@ -104,6 +104,36 @@ impl Phase {
         (phase.kept.len() >= FEWEST.max(bloch.at.len() / 5) && phase.noise <= WIDEST_SCATTER).then_some(phase)
     }
 
+    /// Drops the points before and after a pulse that was padded with zeros, and the first 10 ns of
+    /// a late pulse with them. Says how many points those were.
+    pub fn trim_padding(&mut self) -> usize {
+        let count = self.kept.len();
+        let pace =
+            |k: usize| (self.angles[k + 1] - self.angles[k]) / (self.kept[k + 1] - self.kept[k]) as f64;
+        let usual = median((0..count - 1).map(pace));
+        // Padding ends at once, which tells it from an alias that drifts to zero.
+        let idle = |steps: Vec<f64>| {
+            let idle = steps.iter().take_while(|&step| (step / usual).abs() < 0.4).count();
+            if idle >= 3 && steps.get(idle + 2).is_some_and(|step| step / usual > 0.7) { idle } else { 0 }
+        };
+        let (before, after) =
+            (idle((0..count - 1).map(pace).collect()), idle((0..count - 1).rev().map(pace).collect()));
+        let first = if before > 0 {
+            self.times.partition_point(|&time| time < self.times[before] + 9.9e-9)
+        } else {
+            0
+        };
+        let end = if after > 0 { count - after - 2 } else { count };
+        if usual.abs() < 5.0 * self.noise || end < first + FEWEST {
+            return 0;
+        }
+        self.kept = self.kept[first..end].to_vec();
+        for values in [&mut self.times, &mut self.exposure, &mut self.angles] {
+            *values = values[first..end].to_vec();
+        }
+        count - (end - first)
+    }
+
     /// The last angle less the first.
     pub fn swing(&self) -> f64 {
         self.angles[self.angles.len() - 1] - self.angles[0]

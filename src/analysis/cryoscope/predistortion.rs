@@ -58,10 +58,14 @@ impl Correction {
         Self { period, tails: fit.line.tails.iter().map(inverse).collect(), boosts }
     }
 
+    pub fn shapes_edge(&self) -> bool {
+        !self.boosts.is_empty()
+    }
+
     pub fn stages(&self) -> Vec<Coefficients> {
         let step = || self.boosts.iter().map(|boost| 1.0 + boost).chain([1.0]);
         let taps = step().zip([0.0].into_iter().chain(step())).map(|(now, before)| now - before);
-        let edge = (!self.boosts.is_empty()).then(|| (taps.collect(), vec![1.0]));
+        let edge = self.shapes_edge().then(|| (taps.collect(), vec![1.0]));
         self.tails.iter().cloned().chain(edge).collect()
     }
 

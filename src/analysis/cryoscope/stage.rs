@@ -126,9 +126,16 @@ impl Cryoscope {
         let (rate, smoothing) = (1.0 / usual_step(&bloch.at), self.smoothing.unwrap_or(7).max(3));
         let (centre, reach) = (pulse.expected.unwrap_or(0.0), rate / 2.0 / pulse.peak_square().max(1e-12));
         let exposure = pulse.exposure(&bloch.at);
-        let phase = Phase::new(&mut bloch, &exposure, centre - reach..centre + reach)
+        let mut phase = Phase::new(&mut bloch, &exposure, centre - reach..centre + reach)
             .ok_or_else(detuning::no_turning)?;
         figure::leave_out(findings, &phase.excluded, &bloch.missing);
+        if pulse.imported
+            && let padding @ 1.. = phase.trim_padding()
+        {
+            findings.notes.push(format!(
+                "the pulse seems to be padded with zeros, so {padding} points at the ends are left out"
+            ));
+        }
 
         let fits = pulse.is_square().then(|| Fits::new(&phase, pulse)).flatten();
         let found = detuning::settled(pulse, &bloch, &phase, fits.as_ref());

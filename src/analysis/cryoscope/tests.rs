@@ -111,6 +111,19 @@ fn imported_records_may_have_any_scale_sense_and_shape_of_ellipse() {
 }
 
 #[test]
+fn a_pulse_padded_with_zeros_and_axes_in_different_units_are_understood() {
+    let rng = &mut Rng::seed_from_u64(8);
+    let table = imported(&nanoseconds(120), |time| {
+        let angle = TAU * 310e6 * time.clamp(12e-9, 100e-9);
+        (500.0 * (angle.cos() + 0.03 * normal(rng)), angle.sin() + 0.03 * normal(rng))
+    });
+    let analysis = analyze(&[stage("cryoscope", json!({}))], &table);
+    assert_gives(&analysis, "detuning", 310e6, 0.002);
+    assert_says(&analysis, Verdict::Ok, "padded with zeros");
+    assert!(analysis.results["flatness"].value < 0.01);
+}
+
+#[test]
 fn glitches_and_gaps_are_left_out_and_counted() {
     let (rng, turns) = (&mut Rng::seed_from_u64(2), settling(390e6, 0.1, 12e-9));
     let table = imported(&nanoseconds(90), |time| match (time * 1e9).round() as usize {
