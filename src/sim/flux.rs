@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::{FluxLine, QubitDevice};
+use super::device::{FluxLine, QubitDevice};
 
 /// Transients below this many volts are over.
 const SETTLED: f64 = 1e-9;

@@ -25,6 +25,6 @@ mod tests;
 mod transmon;
 mod wiring;
 
-pub(crate) use device::{Device, Exponential, FluxLine, QubitDevice};
+pub(crate) use device::{Device, QubitDevice};
 pub(crate) use rack::Rack;
 pub(crate) use wiring::{Feedline, Microwave, QubitWiring, Scaled, Trigger, Wiring};

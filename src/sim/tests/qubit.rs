@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::*;
+use crate::sim::device::{Exponential, FluxLine};
 
 /// So anharmonic that it is a two-level system.
 fn two_level(qubit: QubitDevice) -> QubitDevice {
