@@ -12,7 +12,7 @@ use crate::run::{Options, QUEUE_STATE, Queue, Stored};
 /// Finish an interrupted run or queue, measuring only what is missing
 ///
 /// It goes on with the recipe, calibration, device and seed that are stored in the folder. --station
-/// may name the same station at other addresses.
+/// may name the same station at other addresses, and --calibration the file to update, if it has moved.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  runner resume runs/20270105-101500-t1")]
 pub(super) struct Args {
@@ -35,11 +35,13 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             |error| Problem::new(format!("cannot read the queue in {}: {error}", args.folder.display()));
         let mut queue = Queue::read(&args.folder).map_err(unreadable)?;
         queue.update |= args.update;
+        queue.calibration_path = args.place.calibration.or(queue.calibration_path);
         let lab = queue.lab(options.station.as_deref())?;
         lab.check_ready(queue.update)?;
         return queue::finish(queue, lab, terminal.session(&options), &terminal, output);
     }
-    let stored = Stored::open(&args.folder)?;
+    let mut stored = Stored::open(&args.folder)?;
+    stored.record.calibration_path = args.place.calibration.or(stored.record.calibration_path);
     if stored.is_finished() {
         let summary = &stored.record.summary;
         output.object(summary);

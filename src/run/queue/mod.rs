@@ -78,7 +78,7 @@ pub(crate) struct Queue {
     dry_run: bool,
     pub update: bool,
     station_folder: Option<PathBuf>,
-    calibration_path: Option<PathBuf>,
+    pub calibration_path: Option<PathBuf>,
     /// Seconds that the instruments were busy, by the plans of the finished runs.
     pub instrument_time: f64,
     pub tasks: Vec<Task>,
