@@ -9,6 +9,18 @@ use crate::hardware::{Kernel, Samples};
 /// gets the same bits.
 const LANES: usize = 32;
 
+/// Asks for the memory two pages on, where the next records lie. The processor's own guess stops at
+/// the end of each page.
+#[inline(always)]
+fn prefetch<T>(_here: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint. It reads nothing, and never faults, whatever the address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_here).cast::<i8>().wrapping_add(8192));
+    }
+}
+
 #[inline(always)]
 fn sums<T: Copy>(samples: &[T], kernel: &Kernel, volts: impl Fn(T) -> f32) -> Complex64 {
     let length = samples.len().min(kernel.re.len()).min(kernel.im.len());
@@ -17,6 +29,7 @@ fn sums<T: Copy>(samples: &[T], kernel: &Kernel, volts: impl Fn(T) -> f32) -> Co
         (kernel.re[..length].as_chunks::<LANES>(), kernel.im[..length].as_chunks::<LANES>());
     let (mut i, mut q) = ([0f32; LANES], [0f32; LANES]);
     for ((samples, re), im) in samples.iter().zip(re).zip(im) {
+        prefetch(samples);
         for lane in 0..LANES {
             let value = volts(samples[lane]);
             i[lane] += value * re[lane];

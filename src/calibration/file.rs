@@ -35,7 +35,12 @@ impl CalibrationFile {
     }
 
     pub fn history_path(&self) -> PathBuf {
-        self.path.with_extension("history.jsonl")
+        let is_usual = self.path.extension().is_some_and(|ending| ending == "yaml");
+        if is_usual {
+            self.path.with_extension("history.jsonl")
+        } else {
+            self.path.with_added_extension("history.jsonl")
+        }
     }
 
     pub fn history(&self) -> Result<Vec<Entry>, UpdateError> {

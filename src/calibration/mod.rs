@@ -61,7 +61,12 @@ pub(crate) struct Change {
 
 impl Change {
     fn path(&self) -> Vec<&str> {
-        ["qubits", &self.qubit].into_iter().chain(self.key.splitn(2, '.')).collect()
+        Self::path_of(&self.qubit, &self.key)
+    }
+
+    /// The keys that lead to a qubit's value in the file.
+    pub fn path_of<'a>(qubit: &'a str, key: &'a str) -> Vec<&'a str> {
+        ["qubits", qubit].into_iter().chain(key.splitn(2, '.')).collect()
     }
 }
 

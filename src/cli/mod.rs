@@ -115,6 +115,8 @@ pub fn main() -> ExitCode {
             out.write_all(&script)
         }),
     };
+    let exit = exit
+        .and_then(|status| output.failure.get().map_or(Ok(status), |why| Err(Error::Failed(why.clone()))));
     ExitCode::from(exit.unwrap_or_else(|error| {
         output.error(&error);
         error.status()

@@ -2,6 +2,7 @@
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
+use std::sync::OnceLock;
 
 use super::Exit;
 use crate::analysis::Verdict;
@@ -14,6 +15,8 @@ use crate::units::show_with_error;
 pub(super) struct Output {
     pub json: bool,
     pub quiet: bool,
+    /// Why standard output could not be written, if it could not.
+    pub failure: OnceLock<String>,
 }
 
 fn has_colour(stream: &impl IsTerminal) -> bool {
@@ -24,6 +27,11 @@ fn has_colour(stream: &impl IsTerminal) -> bool {
 /// Users' text cannot move the cursor or change the colours.
 fn inert(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+/// `1 point`, `51 points`.
+pub(super) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Seconds, for people: `40 s`, `12 min`, `3.5 h`.
@@ -39,7 +47,7 @@ pub(super) fn rough_time(seconds: f64) -> String {
 
 impl Output {
     pub fn new(json: bool, quiet: bool) -> Self {
-        Self { json, quiet }
+        Self { json, quiet, failure: OnceLock::new() }
     }
 
     /// Writes what a command is for. A reader that has gone away is no failure.
@@ -53,10 +61,17 @@ impl Output {
         }
     }
 
+    /// A failure is kept for the end, since it is no reason to stop measuring.
+    fn print(&self, text: &str) {
+        if let Err(error) = self.stream(|out| writeln!(out, "{text}")) {
+            self.failure.get_or_init(|| error.to_string());
+        }
+    }
+
     /// A line of what a command is for; nothing with `--json`.
     pub fn line(&self, text: &str) {
         if !self.json {
-            let _ = writeln!(io::stdout(), "{}", inert(text));
+            self.print(&inert(text));
         }
     }
 
@@ -70,7 +85,7 @@ impl Output {
     /// A line of JSON; nothing without `--json`.
     pub fn object(&self, value: &impl serde::Serialize) {
         if let (true, Ok(text)) = (self.json, serde_json::to_string(value)) {
-            let _ = writeln!(io::stdout(), "{text}");
+            self.print(&text);
         }
     }
 
@@ -144,7 +159,7 @@ impl Output {
             let marks = [(summary.simulated, " (simulated)"), (summary.partial, " (partial)")];
             let marks: String =
                 marks.into_iter().filter_map(|(applies, mark)| applies.then_some(mark)).collect();
-            let _ = writeln!(io::stdout(), "{}: {word}{marks}", inert(&summary.name));
+            self.print(&format!("{}: {word}{marks}", inert(&summary.name)));
             for (name, result) in &summary.results {
                 self.line(&format!(
                     "  {name} = {}",

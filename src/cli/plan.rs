@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::flags::Planning;
-use super::output::rough_time;
+use super::output::{counted, rough_time};
 use super::{Exit, Output};
 use crate::document::Problem;
 use crate::run::{Error, Experiment, Lab, PointPlan, timing_diagram};
@@ -111,8 +111,8 @@ fn overview(experiment: &Experiment, output: &Output) {
     ];
     let extras: String = extras.into_iter().filter_map(|(applies, text)| applies.then_some(text)).collect();
     output.line(&format!(
-        "{} points{extras}: {} of instrument time",
-        sweep.points(),
+        "{}{extras}: {} of instrument time",
+        counted(sweep.points(), "point"),
         rough_time(totals.duration)
     ));
 }

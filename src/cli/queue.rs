@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::flags::{Keeping, Planning, Watching};
-use super::output::rough_time;
+use super::output::{counted, rough_time};
 use super::watch::Terminal;
 use super::{Exit, Output};
 use crate::document::Source;
@@ -44,8 +44,8 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
 pub(super) fn start(draft: Draft, lab: Lab, options: &Options, terminal: &Terminal, output: &Output) -> Exit {
     lab.check_ready(options.update)?;
     output.say(&format!(
-        "{} runs are valid; about {} of instrument time\n",
-        draft.tasks.len(),
+        "validated {}; about {} of instrument time\n",
+        counted(draft.tasks.len() as u64, "run"),
         rough_time(draft.duration)
     ));
     let session = terminal.session(&Options { station: None, ..options.clone() });

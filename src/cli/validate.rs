@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::json;
 
 use super::flags::Planning;
-use super::output::rough_time;
+use super::output::{counted, rough_time};
 use super::{Exit, Output};
 use crate::calibration::Calibration;
 use crate::document::{FileKind, Node, Problem, Problems};
@@ -43,10 +43,7 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             Err(problems) => {
                 let (count, error) = (problems.0.len(), Error::Invalid(problems));
                 output.error(&error);
-                output.tell(&format!(
-                    "\n{file}: not a valid {name}; {count} error{}",
-                    if count == 1 { "" } else { "s" }
-                ));
+                output.tell(&format!("\n{file}: not a valid {name}; {}", counted(count as u64, "error")));
                 status = error.status();
             }
         }
@@ -78,8 +75,8 @@ fn check(
             let draft = Draft::from_file(&source, None, options, &lab)?;
             (
                 format!(
-                    "{} runs, {} on the station {}",
-                    draft.tasks.len(),
+                    "{}, {} on the station {}",
+                    counted(draft.tasks.len() as u64, "run"),
                     rough_time(draft.duration),
                     lab.station.name
                 ),
@@ -93,8 +90,8 @@ fn check(
                 totals.warnings.iter().cloned().chain(experiment.check_measurable().err()).collect();
             (
                 format!(
-                    "{} points, {} on the station {}",
-                    sweep.points(),
+                    "{}, {} on the station {}",
+                    counted(sweep.points(), "point"),
                     rough_time(totals.duration),
                     lab.station.name
                 ),

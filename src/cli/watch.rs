@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use num_complex::Complex64;
 
 use super::flags::Watching;
-use super::output::{Output, rough_time};
+use super::output::{Output, counted, rough_time};
 use crate::document::Problem;
 use crate::report::{Live, LiveLoop, LiveOptions};
 use crate::run::{Error, Experiment, Options, Outcome, Queue, Session, Watcher};
@@ -93,9 +93,9 @@ impl Watcher for Terminal<'_> {
             (false, true) => " (simulated)",
             (false, false) => "",
         };
-        let (points, time) = (sweep.points(), rough_time(totals.duration * (1.0 - done)));
+        let (points, time) = (counted(sweep.points(), "point"), rough_time(totals.duration * (1.0 - done)));
         self.output.say(&format!(
-            "{} on {qubit}, station {}{how}: {points} points, {time} of instrument time",
+            "{} on {qubit}, station {}{how}: {points}, {time} of instrument time",
             recipe.name, lab.station.name
         ));
         // indicatif draws on a terminal only.

@@ -15,6 +15,8 @@ static ENVIRONMENT: LazyLock<Environment<'static>> = LazyLock::new(|| {
     let mut environment = Environment::new();
     environment.set_undefined_behavior(UndefinedBehavior::Strict);
     environment.set_fuel(Some(limit::TEMPLATE_FUEL));
+    // It is the one way to build a value that contains itself.
+    environment.remove_global("namespace");
     environment.add_global("pi", std::f64::consts::PI);
     environment.add_function("sqrt", f64::sqrt);
     environment.add_function("exp", f64::exp);

@@ -38,6 +38,16 @@ impl FileKind {
                 .problem(format!("this is a {} file, but a {} is needed here", stated.as_str(), self.name()))
                 .into());
         }
+        let other = match self {
+            Self::Recipe if node.get("entries").is_some() => Some("this is a queue; use `runner queue`"),
+            Self::Queue if ["extends", "sweep", "sequence"].iter().any(|key| node.get(key).is_some()) => {
+                Some("this is a recipe; use `runner run`")
+            }
+            _ => None,
+        };
+        if let Some(other) = other {
+            return Err(node.span.problem(other).into());
+        }
         if let Some(format) = node.get("format")
             && !(1..=FORMAT).contains(&format.read::<u32>()?)
         {

@@ -79,6 +79,11 @@ impl Node {
         if let Value::Map(entries) = &self.value { entries } else { &[] }
     }
 
+    /// The items of a list, or the values of a map.
+    pub fn children(&self) -> impl Iterator<Item = &Node> {
+        self.items().iter().chain(self.entries().iter().map(|(_, node)| node))
+    }
+
     /// The value under a map's key, or at a list's index.
     pub fn get(&self, key: &str) -> Option<&Node> {
         match &self.value {
@@ -155,8 +160,7 @@ impl Node {
             return Err(too_large());
         }
         *budget -= 1;
-        let mut children = self.items().iter().chain(self.entries().iter().map(|(_, node)| node));
-        children.try_for_each(|child| child.measure(budget, depth + 1))
+        self.children().try_for_each(|child| child.measure(budget, depth + 1))
     }
 
     /// As JSON: numbers without a unit and `true` and `false` are typed, and all else is text.

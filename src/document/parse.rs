@@ -94,7 +94,12 @@ impl<'a> Builder<'a> {
             Event::Scalar(text, ScalarStyle::Plain, anchor, _) if matches!(&*text, "" | "~" | "null") => {
                 (Value::Null, anchor)
             }
-            Event::Scalar(text, _, anchor, _) => (Value::Text(text.into()), anchor),
+            Event::Scalar(text, style, anchor, _) => {
+                if matches!(style, ScalarStyle::SingleQuoted | ScalarStyle::DoubleQuoted) {
+                    span.range.end = span.range.start + quoted_length(span.text());
+                }
+                (Value::Text(text.into()), anchor)
+            }
             Event::SequenceStart(anchor, _) => (self.list(&mut span, depth)?, anchor),
             Event::MappingStart(anchor, _) => (self.map(&mut span, depth)?, anchor),
             Event::Alias(anchor) => {
@@ -158,11 +163,26 @@ impl<'a> Builder<'a> {
     }
 }
 
+/// The bytes up to the closing quote; the parser's span runs on over a comment after it.
+fn quoted_length(text: &str) -> usize {
+    let (bytes, mut at) = (text.as_bytes(), 1);
+    while let Some(byte) = bytes.get(at) {
+        at += match (bytes[0], byte, bytes.get(at + 1)) {
+            (b'"', b'\\', _) | (b'\'', b'\'', Some(b'\'')) => 2,
+            (quote, byte, _) if quote == *byte => return at + 1,
+            _ => 1,
+        };
+    }
+    text.len()
+}
+
 /// Stretches a collection's span to its closing bracket, or in block style to its last value.
 fn close(span: &mut Span, opening: char, end: &Span, last: Option<&Node>) {
     let text = &span.source.text;
-    let closed =
-        text[end.range.start..].find([']', '}']).filter(|_| text[span.range.start..].starts_with(opening));
+    let closed = text[span.range.start..]
+        .starts_with(opening)
+        .then(|| text[end.range.start..].find([']', '}']))
+        .flatten();
     span.range.end = match (closed, last) {
         (Some(offset), _) => end.range.start + offset + 1,
         (None, Some(last)) => last.span.range.end.max(span.range.start),

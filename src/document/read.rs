@@ -97,7 +97,12 @@ impl<'a> Reader<'a> {
             .map(|quantity| quantity.value);
         let whole =
             value.filter(|value| (value - value.round()).abs() < 1e-9 && (least..=most).contains(value));
-        let wanted = || self.expected(&format!("a whole number from {least} to {most}"));
+        let range = if value.is_some_and(|value| value > most) {
+            format!("up to the limit of {most}")
+        } else {
+            format!("from {least} up")
+        };
+        let wanted = || self.expected(&format!("a whole number {range}"));
         self.noted(whole.map(f64::round).ok_or_else(wanted), 1.0)
     }
 

@@ -99,8 +99,7 @@ impl Template {
 
     /// The names that the templates within `node` start from. Those that cannot be read give none.
     pub fn names_in(node: &Node) -> HashSet<String> {
-        let children = node.items().iter().chain(node.entries().iter().map(|(_, child)| child));
-        let mut names: HashSet<String> = children.flat_map(Self::names_in).collect();
+        let mut names: HashSet<String> = node.children().flat_map(Self::names_in).collect();
         if jinja::is_template(node.as_str())
             && let Ok((_, paths)) = Code::compile(node.as_str())
         {

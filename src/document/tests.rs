@@ -132,6 +132,10 @@ fn edits_keep_comments_and_order() {
     ] {
         assert_eq!(set(text, path, value).unwrap(), text.replace(old, new), "{path}");
     }
+    assert_eq!(
+        set("a: 'it''s' # why\nb: \"\\\"\" # so\n", "b", Some("1")).unwrap(),
+        "a: 'it''s' # why\nb: 1 # so\n"
+    );
     assert_eq!(set("", "q.a", Some("1")).unwrap(), "q:\n  a: 1\n");
     assert!(set("a: &x {t: 1}\nb: *x\n", "a.t", Some("2")).unwrap_err().to_string().contains("anchors"));
 }

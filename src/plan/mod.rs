@@ -84,7 +84,8 @@ impl Sweep {
         for variables in declared.chunk_by(|a, b| a.level == b.level) {
             let mut first: Option<(&Declared, usize)> = None;
             for variable in variables {
-                let rate = rate.filter(|_| variable.unit == Unit::Second);
+                let seconds = if variable.unit == Unit::Second { Some(1.0) } else { variable.seconds };
+                let rate = rate.zip(seconds).map(|(rate, seconds)| rate * seconds);
                 let Some((values, length)) =
                     problems.keep(variable.values(sweep.shape.last().copied(), rate))
                 else {

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::values::{Values, snap};
 use super::{MAX_POINTS, too_many};
 use crate::document::{Either, Node, Problem, Problems, Span, Spanned, Value};
-use crate::units::{Seconds, Unit, show};
+use crate::units::{Seconds, Unit, parse_number, show};
 
 /// For the schema: the loops, outermost first, each with the values of its variables.
 pub(crate) type Loops = Vec<IndexMap<String, Either<Vec<Node>, Range>>>;
@@ -53,6 +53,8 @@ pub(crate) struct Declared {
     pub level: usize,
     pub unit: Unit,
     pub node: Node,
+    /// The seconds in 1 of a plain number that the sequence gives a unit, as in `"{{ n }} ns"`.
+    pub seconds: Option<f64>,
 }
 
 impl Declared {
@@ -83,6 +85,7 @@ impl Declared {
                     level,
                     unit: first_unit(node),
                     node: node.clone(),
+                    seconds: None,
                 });
             }
         }
@@ -178,7 +181,7 @@ impl Declared {
         if a == b || snap(a, rate) != snap(b, rate) {
             return Ok(());
         }
-        let [a, b, period] = [a, b, 1.0 / rate].map(Seconds);
+        let [a, b, period] = [a, b, 1.0 / rate].map(|time| Seconds(time * self.seconds.unwrap_or(1.0)));
         let problem = self.span.problem(format!(
             "points of `{}` coincide: {a} and {b} are the same on the sample grid of {period}",
             self.name
@@ -188,9 +191,15 @@ impl Declared {
 
     fn range(&self, range: &Range, rate: Option<f64>) -> Result<Values, Problems> {
         let mut problems = Problems::default();
-        let mut read = |node: &Option<Node>| problems.keep(node.as_ref()?.in_unit(self.unit));
-        let given = [&range.start, &range.stop, &range.center, &range.span, &range.step].map(&mut read);
-        let [start, stop, center, span, step] = problems.or(given)?;
+        let mut read = |node: &Option<Node>, is_difference: bool| {
+            let in_decibels = is_difference
+                && self.unit == Unit::Dbm
+                && node.as_ref()?.quantity().is_some_and(|level| level.unit == Unit::Decibel);
+            problems.keep(node.as_ref()?.in_unit(if in_decibels { Unit::Decibel } else { self.unit }))
+        };
+        let ends = [&range.start, &range.stop, &range.center].map(|node| read(node, false));
+        let differences = [&range.span, &range.step].map(|node| read(node, true));
+        let ([start, stop, center], [span, step]) = problems.or((ends, differences))?;
         let malformed = || {
             let problem = self
                 .span
@@ -216,6 +225,17 @@ impl Declared {
                 let problem =
                     node.span.problem(format!("a step of {size} never gets from {start} to {stop}"));
                 return Err(problem.help("give it a size above zero, and the sign of stop - start").into());
+            }
+            (None, Some(step), Some(node))
+                if start != stop
+                    && step.abs() > (stop - start).abs() * (1.0 + 1e-9)
+                    && self.unit != Unit::None
+                    && parse_number(node.as_str()).is_some() =>
+            {
+                let problem = node
+                    .span
+                    .problem(format!("a step of {} is more than the whole range", show(step, self.unit)));
+                return Err(problem.help("give it its unit").into());
             }
             // Ends that are large beside the step are rounded by more than a hair of it.
             (None, Some(step), _) => {
@@ -254,7 +274,18 @@ impl Declared {
 
 fn first_unit(node: &Node) -> Unit {
     let own = node.quantity().map(|quantity| quantity.unit);
-    let values = node.entries().iter().filter(|(key, _)| key.as_str() != "points").map(|(_, value)| value);
+    let values = node
+        .entries()
+        .iter()
+        .filter(|(_, value)| {
+            value.quantity().is_none_or(|step| step.unit != Unit::Decibel)
+                || node
+                    .get("start")
+                    .or(node.get("center"))
+                    .and_then(Node::quantity)
+                    .is_some_and(|start| start.unit == Unit::Decibel)
+        })
+        .map(|(_, value)| value);
     let listed = node.items().iter().filter_map(|item| Some(item.quantity()?.unit));
     let rows = node.get("table").into_iter().flat_map(Node::items).map(first_unit);
     let ends = values.filter_map(|value| Some(value.quantity()?.unit));

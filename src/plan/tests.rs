@@ -18,6 +18,7 @@ fn ranges_give_round_values_and_include_a_stop_on_the_grid() {
     assert_eq!(values("{start: 1 V, stop: -1 V, step: -1 V}", None), [1.0, 0.0, -1.0]);
     assert_eq!(values("{center: 5 GHz, span: 2 Hz, points: 3}", None), [5e9 - 1.0, 5e9, 5e9 + 1.0]);
     assert_eq!(values("{start: 1 us, stop: 1 ms, points: 4, scale: log}", None), [1e-6, 1e-5, 1e-4, 1e-3]);
+    assert_eq!(values("{start: -30 dBm, stop: -20 dBm, step: 5 dB}", None), [-30.0, -25.0, -20.0]);
     assert_eq!(values("[1 us, 2 us, 5 us, 10 us]", Some(1e9)), [1e-6, 2e-6, 5e-6, 1e-5]);
 }
 
@@ -51,6 +52,7 @@ fn mistakes_give_both_lengths_or_the_cure() {
         ("- a: {start: 0 us, stop: 150, points: 3}", "did you mean us?"),
         ("- a: {start: 0, stop: .nan, points: 3}", "not a finite number"),
         ("- a: [1 us, 2 GHz]", "a time is needed"),
+        ("- a: {start: 0, stop: 360 deg, step: 90}", "give it its unit"),
         ("- a: {start: 0, stop: 1}", "not fully given"),
         ("- a: {start: 0, stop: 1, step: 1e-12}", "limit"),
         ("- a: {start: 0, stop: 1, points: 1e5}\n- b: {start: 0, stop: 1, points: 1e5}", "limit"),

@@ -69,6 +69,10 @@ impl<'a> Layout<'a> {
         if seconds < -1e-15 {
             return Err(Problem::new(format!("a time cannot be negative, but this is {}", Seconds(seconds))));
         }
+        if (1e-18..1e-12).contains(&seconds) {
+            return Err(Problem::new(format!("{seconds:.1e} s is too short to be meant"))
+                .help("arithmetic in a template gives seconds, so no unit follows it"));
+        }
         if from as f64 + ticks > limit::SHOT_LENGTH * self.rate * TICKS as f64 {
             let length = Seconds(from as f64 / self.rate / TICKS as f64 + seconds);
             return Err(Problem::new(format!(

@@ -7,7 +7,7 @@ use crate::calibration::{Calibration, KEYS};
 use crate::document::{Node, Problem, Problems, Scope, Span, Template, units_asked};
 use crate::plan::Declared;
 use crate::pulse::{self, Step, random_cliffords};
-use crate::units::{Quantity, Unit};
+use crate::units::{Quantity, Unit, parse_symbol};
 
 /// The columns of the data files, which a sweep variable would collide with.
 const COLUMNS: [&str; 16] = [
@@ -109,7 +109,7 @@ impl Recipe {
 
         let mut problems = Problems::default();
         for Declared { name, span, .. } in &variables {
-            if COLUMNS.contains(&name.as_str()) {
+            if COLUMNS.contains(&name.to_lowercase().as_str()) {
                 problems.push(
                     span.problem(format!("`{name}` is the name of a data column"))
                         .help("give the sweep variable another name"),
@@ -133,6 +133,9 @@ impl Recipe {
                     if variables[number].unit == Unit::None { unit } else { variables[number].unit };
             }
             scope = scope_for(&variables)?;
+        }
+        for variable in variables.iter_mut().filter(|variable| variable.unit == Unit::None) {
+            variable.seconds = time_unit_after(&self.section("sequence"), &variable.name);
         }
         Ok(Bound { scope, variables })
     }
@@ -210,6 +213,18 @@ impl Recipe {
     }
 }
 
+/// The size of the unit in the first `"{{ name }} ns"`, or the like, within `node`.
+fn time_unit_after(node: &Node, name: &str) -> Option<f64> {
+    let own = node
+        .as_str()
+        .strip_prefix("{{")
+        .and_then(|rest| rest.split_once("}}"))
+        .filter(|(inside, _)| inside.trim() == name);
+    let own =
+        own.and_then(|(_, symbol)| parse_symbol(symbol.trim())).filter(|(unit, _)| *unit == Unit::Second);
+    own.map(|(_, size)| size).or_else(|| node.children().find_map(|child| time_unit_after(child, name)))
+}
+
 fn check_name(name: &str, span: &Span) -> Result<(), Problem> {
     if PROVIDED.contains(&name) {
         return Err(span
@@ -259,7 +274,7 @@ fn define_vars(scope: &mut Scope, vars: &Node) -> Result<(), Problems> {
         problems.push(
             key.span
                 .problem(format!("these variables use each other in a cycle: {}", names.join(", ")))
-                .help("give one of them a plain value"),
+                .help("an override replaces a variable, so it cannot build on the old value; give one of them a plain value"),
         );
     }
     problems.or(())

@@ -6,7 +6,7 @@ use super::sections::Bounds;
 use super::{Bound, Recipe};
 use crate::analysis::{self, Analysis, Concern, Stage, Verdict};
 use crate::calibration::{self, Calibration, Change, KEYS};
-use crate::document::{Node, Problem, Problems, Scope, Span, Spanned, Template, unknown};
+use crate::document::{Node, Problem, Problems, Scope, Span, Spanned, Template, set_in_text, unknown};
 use crate::plan::Sweep;
 use crate::table::Table;
 use crate::units::{Unit, show, show_with_error};
@@ -66,7 +66,9 @@ impl Recipe {
         }
         for (key, value) in criteria.update.entries() {
             problems.keep(update_unit(key).map_err(Problems::from).and_then(|unit| {
-                let value = trial.eval_or_null(value)?;
+                let value = trial.eval_or_null(value).map_err(|problems| {
+                    problems.also(" (in `update`; `update: {}` drops an inherited one)")
+                })?;
                 Ok(unit.filter(|_| !value.is_null()).map(|unit| value.in_unit(unit)).transpose()?)
             }));
         }
@@ -126,6 +128,26 @@ impl Criteria {
     /// The calibration keys that `update` names.
     pub fn updated_keys(&self) -> impl Iterator<Item = &str> {
         self.update.entries().iter().map(|(key, _)| key.as_str())
+    }
+
+    /// Whether the calibration's layout lets `update` change its keys, which anchors may not.
+    pub fn check_writable(&self, calibration: &Calibration, qubit: &str) -> Result<(), Problems> {
+        let trial = |key| {
+            set_in_text(
+                calibration.source(),
+                &Change::path_of(qubit, key),
+                Some(&Node::text(&self.update.span, "new")),
+            )
+        };
+        self.updated_keys().try_for_each(|key| trial(key).map(drop))
+    }
+
+    /// Whether values that were measured earlier meet `expect`, as far as `value` knows them.
+    pub fn accepts(&self, value: impl Fn(&str) -> Option<f64>) -> bool {
+        let within = |value: f64, [min, max]: &[Option<f64>; 2]| {
+            min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max)
+        };
+        self.expect.iter().all(|(name, limits)| value(name).is_none_or(|value| within(value, limits)))
     }
 
     /// Runs the stages, and holds the results against `expect`.

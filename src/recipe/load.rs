@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use indexmap::IndexSet;
+
 use super::{BUILTINS, Files, Recipe, RecipeFile, builtin};
 use crate::document::{
     FileKind, Node, Problem, Problems, Source, Span, Template, Value, check_against, near_miss, schema_of,
@@ -55,6 +57,7 @@ impl Recipe {
             description: file.description.unwrap_or_default().trim().to_owned(),
             node,
             files: Files::default(),
+            warnings: Vec::new(),
             parts,
         })
     }
@@ -80,7 +83,15 @@ impl Recipe {
     /// Overrides some of the recipe's `vars`.
     pub fn set(mut self, overrides: &[(Node, Node)]) -> Result<Self, Problems> {
         let mut problems = Problems::default();
+        let used = if overrides.is_empty() { Default::default() } else { Template::names_in(&self.node) };
         for (key, value) in overrides {
+            if !used.contains(key.as_str()) {
+                self.warnings.push(Problem::new(format!(
+                    "nothing in `{}` uses `{}`, so setting it changes nothing",
+                    self.name,
+                    key.as_str()
+                )));
+            }
             let vars = self.section("vars");
             match vars.get(key.as_str()) {
                 None => problems.push(
@@ -105,6 +116,30 @@ impl Recipe {
             &[(Node::text(&limits.span, "expect"), overlay(&self.section("expect"), limits.entries()))],
         );
         self
+    }
+
+    /// This recipe's measurement, with the analysis of another. Variables that both have keep their values here.
+    pub fn analysed_as(mut self, other: &Recipe) -> Self {
+        let vars = overlay(&other.section("vars"), self.section("vars").entries());
+        let sections = ["analysis", "expect", "update"].map(|name| (name, other.section(name)));
+        self.node = overlay(
+            &self.node,
+            Node::map(&self.node.span, sections.into_iter().chain([("vars", vars)])).entries(),
+        );
+        self
+    }
+
+    /// Whether a variable has a part in what is played and recorded, by itself or through others.
+    pub fn plays(&self, variable: &str) -> bool {
+        let sections = ["sweep", "set", "sequence", "timing", "acquire"];
+        let mut used: IndexSet<String> =
+            sections.iter().flat_map(|name| Template::names_in(&self.section(name))).collect();
+        let (vars, mut next) = (self.section("vars"), 0);
+        while let Some(name) = used.get_index(next) {
+            used.extend(vars.get(name).map(Template::names_in).unwrap_or_default());
+            next += 1;
+        }
+        used.contains(variable)
     }
 
     /// A section as written; null if it is not there.

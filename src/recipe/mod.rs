@@ -21,7 +21,7 @@ pub(crate) use self::criteria::Criteria;
 pub(crate) use self::files::Files;
 pub(crate) use self::sections::{Acquire, Background, Bins, Protocol, TimingSection};
 use crate::analysis::Stage;
-use crate::document::{Node, Spanned};
+use crate::document::{Node, Problem, Spanned};
 use crate::plan::Loops;
 use crate::pulse::Step;
 
@@ -75,6 +75,8 @@ pub(crate) struct Recipe {
     /// All sections, merged.
     pub node: Node,
     pub files: Files,
+    /// Overrides that change nothing.
+    pub warnings: Vec<Problem>,
     /// The users' files that it was merged from.
     parts: Vec<Node>,
 }

@@ -65,6 +65,7 @@ impl Experiment {
         if self.lab.device.is_some() {
             self.simulated_bench(Default::default())?;
         }
+        warnings.extend(self.recipe.warnings.iter().cloned());
         self.totals.warnings = warnings;
         Ok(self)
     }

@@ -98,6 +98,11 @@ impl<'a> Compiler<'a> {
             let made = self.experiment.lab.station.settings(state, &mut self.settings);
             (state.power, state.on) = (power, on);
             made.map_err(|refusal| self.explain(refusal, &played.timeline))?;
+            self.experiment.lab.station.check_detunings(
+                *line,
+                self.states[*line].frequency,
+                &played.timeline,
+            )?;
         }
         Ok(played)
     }

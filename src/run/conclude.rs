@@ -51,6 +51,8 @@ pub(super) struct Conclusion<'a> {
     pub scratch: Option<PathBuf>,
     /// Writes the recipe's `update` to the calibration file.
     pub update: bool,
+    /// What to say of how it was analysed.
+    pub note: Option<String>,
 }
 
 /// A stage's own fault is a refusal, and loses nothing.
@@ -74,6 +76,7 @@ impl<'a> Conclusion<'a> {
             update: record.update,
             record,
             window: None,
+            note: None,
             scratch: None,
         }
     }
@@ -90,6 +93,7 @@ impl<'a> Conclusion<'a> {
         }
         let dataset = Dataset {
             run: self.record.run.as_str().into(),
+            stored_points: self.record.summary.points,
             sweep: &experiment.sweep,
             averages: experiment.averages,
             normalized: experiment.normalize,
@@ -153,7 +157,7 @@ impl<'a> Conclusion<'a> {
         analysis.reasons.extend(self.window.map(|(start, stop)| {
             format!("the traces were integrated again, from {} to {}", Seconds(start), Seconds(stop))
         }));
-        analysis.reasons.extend(record.warnings.iter().cloned());
+        analysis.reasons.extend(self.note.iter().chain(&record.warnings).cloned());
         record.summary.adopt(&analysis);
         Ok(analysis)
     }
@@ -177,10 +181,14 @@ impl<'a> Conclusion<'a> {
         if analysis.verdict == Verdict::Ok && !self.record.summary.partial {
             match self.update(&analysis, lab) {
                 Ok(made) => changes = made,
-                Err(error) if self.update => stopped = Some(error),
-                Err(error) => {
-                    self.record.summary.reasons.push(format!("`update` cannot be applied: {}", error.brief()))
+                Err(error @ Error::Invalid(_)) => {
+                    self.record.summary.verdict = if self.update { Verdict::Failed } else { Verdict::Ok };
+                    self.record
+                        .summary
+                        .reasons
+                        .push(format!("`update` cannot be applied: {}", error.brief()));
                 }
+                Err(error) => stopped = Some(error),
             }
         }
         self.record.write().and_then(|()| self.record.write_results()).map_err(Error::disk(&folder))?;

@@ -150,8 +150,8 @@ impl Experiment {
 }
 
 fn has_key(node: &Node, key: &str) -> bool {
-    let mut children = node.items().iter().chain(node.entries().iter().map(|(_, value)| value));
-    node.entries().iter().any(|(name, _)| name.as_str() == key) || children.any(|child| has_key(child, key))
+    node.entries().iter().any(|(name, _)| name.as_str() == key)
+        || node.children().any(|child| has_key(child, key))
 }
 
 fn counted(count: &Spanned<u32>) -> Result<u32, Problem> {

@@ -85,6 +85,9 @@ impl<'a> Session<'a> {
     /// Makes the run's folder, with all that is needed to resume it.
     pub fn begin(&mut self, experiment: &Experiment) -> Result<Record, Error> {
         experiment.check_measurable()?;
+        if self.options.update {
+            experiment.criteria.check_writable(&experiment.lab.calibration, &experiment.qubit)?;
+        }
         let Experiment { recipe, lab, .. } = experiment;
         let instruments = match experiment.simulated_bench(self.stop.clone())? {
             Some(mut bench) => bench.identities()?,
@@ -116,6 +119,7 @@ impl<'a> Session<'a> {
             dry_run: lab.dry_run,
             realtime: options.realtime,
             update: options.update,
+            recipe_checksum: super::stored::checksum(&recipe.to_yaml()),
             takes: experiment.takes(),
             instrument_time: experiment.totals.duration,
             ..Record::new(summary, now.timestamp())
@@ -141,6 +145,14 @@ impl<'a> Session<'a> {
     ) -> Result<Outcome, Error> {
         let folder = record.summary.folder.clone();
         let _lock = lock_folder(&folder)?;
+        if record.summary.partial && !folder.join(JOURNAL).exists() {
+            return Err(Problem::new(format!(
+                "{} has lost its {JOURNAL}, so it cannot be resumed",
+                folder.display()
+            ))
+            .help("run its recipe.yaml again")
+            .into());
+        }
         experiment.totals.warnings.iter().for_each(|warning| self.watcher.warn(warning));
         let stopped =
             if folder.join(JOURNAL).exists() { self.measure(experiment, &mut record).err() } else { None };

@@ -63,7 +63,18 @@ impl Stored {
         )?;
         let experiment =
             Experiment::new(self.recipe()?, &lab, Some(&summary.qubit), seed.unwrap_or_default())?;
-        if summary.folder.join(JOURNAL).exists() { experiment.checked() } else { Ok(experiment) }
+        if !summary.folder.join(JOURNAL).exists() {
+            return Ok(experiment);
+        }
+        // The journal has only the points' numbers, which another sweep would put at other values.
+        if self.record.recipe_checksum != checksum(&experiment.recipe.node.span.source.text) {
+            let problem = Problem::new(format!(
+                "{} has been edited since this unfinished run began",
+                summary.folder.join(store::RECIPE).display()
+            ));
+            return Err(problem.help("put it back as it was; to measure the new recipe, run it").into());
+        }
+        experiment.checked()
     }
 
     /// Makes sure that the Parquet files hold all that was measured. For a run that is still going
@@ -87,9 +98,34 @@ impl Stored {
         options: &Options,
     ) -> Result<Outcome, Error> {
         let folder = self.record.summary.folder.clone();
-        let changed = recipe.is_some() || !options.set.is_empty();
-        let recipe = recipe.map_or_else(|| self.recipe(), Ok)?.set(&options.overrides()?)?;
-        if self.record.status == Status::Imported {
+        let (own, overrides) = (self.recipe()?, options.overrides()?);
+        let imported = self.record.status == Status::Imported;
+        if let Some((key, _)) = overrides.iter().find(|(key, _)| !imported && own.plays(key.as_str())) {
+            let problem = key.span.problem(format!(
+                "`{}` is part of how this run was measured, so it cannot change now",
+                key.as_str()
+            ));
+            return Err(problem.help("measure again with the new value").into());
+        }
+        if let Some(other) = recipe.as_ref().filter(|other| options.update && other.name != own.name) {
+            return Err(Problem::new(format!(
+                "a run of `{}` cannot update the calibration as `{}`",
+                own.name, other.name
+            ))
+            .into());
+        }
+        let arguments = recipe
+            .iter()
+            .map(|other| format!("--as {}", other.name))
+            .chain(options.set.iter().map(|set| format!("--set {set}")));
+        let changed = Some(arguments.collect::<Vec<_>>().join(" ")).filter(|arguments| !arguments.is_empty());
+        let recipe = match recipe {
+            Some(other) if imported => other,
+            Some(other) => own.analysed_as(&other),
+            None => own,
+        }
+        .set(&overrides)?;
+        if imported {
             import::refuse_update(options)?;
             return window
                 .map_or_else(|| import::analyze_again(&recipe, self.record), |_| Err(no_traces().into()));
@@ -106,11 +142,16 @@ impl Stored {
             present.check_ready(true)?;
         }
         let surroundings = experiment.lab.surroundings(&experiment.qubit, experiment.seed);
-        let other =
-            changed.then(|| recipe.criteria(&recipe.bind(&surroundings, false)?, false)).transpose()?;
+        let other = changed
+            .as_ref()
+            .map(|_| recipe.criteria(&recipe.bind(&surroundings, false)?, false))
+            .transpose()?;
         let mut conclusion = Conclusion::new(&experiment, self.record);
         (conclusion.criteria, conclusion.window) = (other.as_ref().unwrap_or(&experiment.criteria), window);
         conclusion.update = options.update;
+        conclusion.note = changed.map(|arguments| {
+            format!("analysed with {arguments}; `analyze` without that gives the run's own results back")
+        });
 
         // A run that is still going on, or whose folder is read-only, is analysed without being touched.
         let Ok(Some(_lock)) = FolderLock::take(&folder) else {
@@ -127,6 +168,10 @@ impl Stored {
         };
         conclusion.conclude(None)
     }
+}
+
+pub(super) fn checksum(recipe: &str) -> u32 {
+    crc32fast::hash(recipe.as_bytes())
 }
 
 fn no_traces() -> Problem {

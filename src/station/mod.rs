@@ -7,6 +7,7 @@
 
 mod blocks;
 mod file;
+mod limits;
 mod line;
 mod recording;
 mod resolve;

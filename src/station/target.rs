@@ -114,7 +114,8 @@ impl Station {
             draft.trigger(digitizer, &triggers)?;
         }
         let programs = draft.programs()?;
-        draft.finish(programs, timing)
+        let shot = draft.finish(programs, timing)?;
+        self.check_amplitudes(&shot, timeline).map(|()| shot)
     }
 }
 
@@ -129,15 +130,6 @@ impl Draft<'_> {
                 if pulse.line == index {
                     pulses.push(Routed { pulse, gain: 1.0 });
                 } else if asked.combine.contains(&index) {
-                    if let Some(limit) =
-                        asked.limits.amplitude.filter(|limit| pulse.amplitude.abs() > limit.0)
-                    {
-                        let volts = Volts(pulse.amplitude);
-                        return Err(pulse.span.problem(format!(
-                            "{volts} is beyond ±{limit}, the limit of the line `{}`",
-                            asked.name
-                        )));
-                    }
                     pulses.push(Routed { pulse, gain: 1.0 / asked.scale });
                 }
             }

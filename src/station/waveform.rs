@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::limits::SLACK;
 use super::{Line, Out, Station};
 use crate::document::Problem;
 use crate::hardware::{Body, Model, Piece};
@@ -14,8 +15,6 @@ use crate::units::{Hertz, Seconds, Volts};
 
 /// The longest tail that predistortion may add, in seconds.
 const LONGEST_TAIL: f64 = 20e-6;
-/// Lets a value that should lie on a limit pass it by single-precision rounding.
-const SLACK: f64 = 1.0 + 1e-6;
 
 /// A pulse on a line that plays it itself; `gain` undoes the scale of a combined line on the way.
 pub(super) struct Routed<'a> {
@@ -226,10 +225,13 @@ impl Player<'_> {
                     bodies
                 }
             };
-            if quadrature.is_some() && self.line.q.is_none() && self.line.generator.is_some() {
+            if quadrature.is_some()
+                && self.line.q.is_none()
+                && (self.line.generator.is_some() || pulse.detuning + self.carrier() == 0.0)
+            {
                 let problem = self.cannot(
                     pulse,
-                    "it has a quadrature (from a phase, a detuning or DRAG), but only `i` is wired".into(),
+                    "it has a quadrature (from a phase, a detuning or DRAG), but the line has only one output".into(),
                 );
                 return Err(
                     problem.help("wire `q` too, or change the generator's phase or frequency with `set`")

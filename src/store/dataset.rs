@@ -20,6 +20,8 @@ const GROUP_ROWS: usize = 1 << 17;
 pub(crate) struct Dataset<'a> {
     pub run: Arc<str>,
     pub sweep: &'a Sweep,
+    /// The points that the Parquet files have already. A journal with fewer is damaged, and does not replace them.
+    pub stored_points: u64,
     /// The repetitions that make a point whole.
     pub averages: u32,
     /// The two points after the sweep's own are the ground and excited references.
@@ -148,8 +150,8 @@ impl Dataset<'_> {
             }
             converter.take(reading)
         })?;
-        shots.map(|shots| shots.finish(&self.run)).transpose()?;
         tally.points = converter.finish()?;
+        shots.map(|shots| shots.finish(&self.run)).transpose()?;
         Ok(tally)
     }
 
@@ -296,6 +298,12 @@ impl Converter<'_> {
 
     fn finish(mut self) -> io::Result<u64> {
         std::mem::take(&mut self.open).values().try_for_each(|reading| self.emit(reading))?;
+        if self.points < self.dataset.stored_points {
+            let (sound, stored) = (self.points, self.dataset.stored_points);
+            return Err(io::Error::other(format!(
+                "{JOURNAL} is damaged after {sound} points, so {DATA} keeps the {stored} that it has"
+            )));
+        }
         self.flush()?;
         self.traces.map(|traces| traces.finish(&self.dataset.run)).transpose()?;
         self.data.finish().map(|()| self.points)

@@ -104,6 +104,8 @@ pub(crate) struct Record {
     pub update: bool,
     /// What it wrote to the calibration.
     pub updated: Vec<Change>,
+    /// The CRC-32 of `recipe.yaml`.
+    pub recipe_checksum: u32,
     /// Takes that each point's repetitions are split into, in each pass.
     pub takes: u32,
     /// The digitizer reached the end of its range.
@@ -147,6 +149,7 @@ impl Record {
             realtime: false,
             update: false,
             updated: Vec::new(),
+            recipe_checksum: 0,
             takes: 1,
             clipped: false,
             warnings: Vec::new(),

@@ -46,7 +46,7 @@ def timed(*command: str | Path) -> tuple[float, float]:
         # A child's peak starts from its parent's, so a small process stands between.
         meter = (
             "import resource, subprocess, sys, time; start = time.perf_counter();"
-            "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+            "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
             "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )
         printed = subprocess.check_output([sys.executable, "-S", "-c", meter, *command], cwd=folder)

@@ -91,6 +91,20 @@ fn a_signal_stops_a_run_cleanly_and_says_how_to_resume() {
                 && ran.json()["points"].as_u64() > Some(0)
                 && folder.join("report.png").exists()
         );
+        // Neither an edited recipe nor a damaged journal gets at the data.
+        let data = std::fs::read(folder.join("data.parquet")).unwrap();
+        for (name, status, said) in [("recipe.yaml", 2, "has been edited"), ("journal.bin", 3, "damaged")] {
+            let sound = std::fs::read(folder.join(name)).unwrap();
+            let spoilt = if status == 2 {
+                String::from_utf8_lossy(&sound).replace("150 us", "50 us").into()
+            } else {
+                sound[..20].to_vec()
+            };
+            std::fs::write(folder.join(name), spoilt).unwrap();
+            lab.run_with("analyze", [&folder]).exits(status).says(&[said]);
+            std::fs::write(folder.join(name), sound).unwrap();
+        }
+        assert_eq!(std::fs::read(folder.join("data.parquet")).unwrap(), data);
         assert_eq!(lab.run_with("resume --json", [&folder]).exits(0).json()["points"], 51);
     }
 }

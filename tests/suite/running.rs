@@ -111,6 +111,7 @@ fn analysing_again_gives_the_same_and_leaves_the_data_alone() {
         lab.run_with("analyze --json", [ran.folder()]).exits(0).json()["results"],
         ran.json()["results"]
     );
+    lab.run_with("analyze --set detuning=1MHz", [ran.folder()]).exits(2).says(&["how this run was measured"]);
     assert!(bytes() == before && ran.folder().join("report.png").exists());
 }
 

@@ -155,6 +155,32 @@ fn limits_hold_over_the_whole_plan_and_after_predistortion() {
 }
 
 #[test]
+fn limits_hold_for_what_is_played_however_it_adds_up() {
+    let lab = Lab::new();
+    let limited = station("two_qubits")
+        .replace("q1.flux]}", "q1.flux], limits: {amplitude: 0.1 V}}\n  extra: {output: flux_awg.ch1}")
+        .replace("gate: awg.m1,", "gate: awg.m1, limits: {amplitude: 0.3 V, max_frequency: 5.2 GHz},");
+    let recipe = |pulses: &[&str]| {
+        let branches: Vec<_> =
+            pulses.iter().map(|keys| format!("[pulse: {{duration: 8 ns, {keys}}}]")).collect();
+        lab.write("station.yaml", &limited).write(
+            "r.yaml",
+            format!("name: r\nsequence: [together: {{branches: [{}]}}]", branches.join(", ")),
+        )
+    };
+    recipe(&["line: both_fluxes, samples: [0.05]"]).ok("plan r.yaml");
+    for (pulses, said) in [
+        (&["line: both_fluxes, amplitude: 0.1, samples: [4]"][..], "400 mV on the line `both_fluxes`"),
+        (&["line: drive, amplitude: 0.2, phase: 45 deg"; 2], "400 mV on the line `q0.drive`"),
+        (&["line: flux, amplitude: 0.45", "line: extra, amplitude: 0.45"], "900 mV on the line `q0.flux`"),
+        (&["line: drive, amplitude: 0.1, detuning: 400 MHz"], "5.5 GHz, past 5.2 GHz"),
+        (&["line: flux, amplitude: 0.1, phase: 90 deg"], "only one output"),
+    ] {
+        recipe(pulses).refuses("plan r.yaml", &[said]);
+    }
+}
+
+#[test]
 fn named_pulses_take_their_defaults_from_the_calibration() {
     let lab = Lab::new();
     lab.write("calibration.yaml", "qubits: {q0: {pulses: {kick: {line: flux, shape: flat_top, rise: 4 ns, amplitude: 0.2 V, duration: 30 ns}}}}");

@@ -71,6 +71,18 @@ fn bare_numbers_take_the_unit_of_their_use() {
 }
 
 #[test]
+fn a_plain_number_that_is_given_a_unit_of_time_is_snapped_too() {
+    let lab = Lab::new();
+    let recipe =
+        |values: &str| format!("name: r\nsweep: [t: {values}]\nsequence: [wait: '{{{{ t }}}} ns', measure]");
+    assert_eq!(
+        lab.write("r.yaml", recipe("[2, 10.4]")).ok("plan r.yaml").json()["values"]["t"],
+        json!([2.0, 10.0])
+    );
+    lab.write("r.yaml", recipe("[0.6, 1.2]")).refuses("plan r.yaml", &["coincide", "1 ns"]);
+}
+
+#[test]
 fn buffers_follow_the_formula_and_the_ends_meet() {
     let lab = Lab::new();
     for point in [0, 40] {

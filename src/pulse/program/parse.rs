@@ -47,7 +47,7 @@ pub(super) enum Word {
 /// The kind and the number of a name such as `ph3`.
 pub(super) fn variable(name: &str) -> Option<(&'static str, u8)> {
     let (kind, number) = name.split_at(name.find(|c: char| c.is_ascii_digit())?);
-    let kind = ["d", "p", "ph", "l", "sp", "ipp"].into_iter().find(|known| *known == kind)?;
+    let kind = ["d", "p", "ph", "l", "sp", "m", "o", "ipp"].into_iter().find(|known| *known == kind)?;
     number.parse().ok().filter(|number| (1..=99).contains(number)).map(|number| (kind, number))
 }
 
@@ -135,6 +135,12 @@ impl<'a> Parser<'a> {
                 Statement::Increment(number)
             }
             [word] => Statement::Delay(self.time(word)?),
+            [number, unit] if parse_number(number).is_some() => {
+                return Err(self
+                    .span(code)
+                    .problem("a time has no space in it")
+                    .help(format!("write `{number}{unit}`")));
+            }
             ref all @ ["(", ..] => Statement::Pulses(self.pulses(all)?),
             _ => {
                 return Err(self.span(code).problem("this line is no statement of a pulse program").help(

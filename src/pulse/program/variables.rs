@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use super::parse::variable;
 use crate::document::{Either, Node, Problem, Spanned};
-use crate::units::{Decibels, Hertz, Seconds, Unit};
+use crate::units::{Decibels, Hertz, Seconds, Unit, parse_number};
 
 /// Each kind of variable, by its number.
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Default for Shape {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct WrittenShape {
-    power: Option<Spanned<Decibels>>,
+    power: Option<Node>,
     #[serde(alias = "mod")]
     modulation: Option<Either<Hertz, Modulation>>,
     offset: Option<Hertz>,
@@ -74,34 +74,59 @@ impl Variables {
             match variable(name) {
                 Some(("d", number)) => drop(all.delays.insert(number, read::<Seconds>(node)?.0)),
                 Some(("p", number)) => drop(all.pulses.insert(number, read::<Seconds>(node)?.0)),
+                Some(("ph", _)) if parse_number(node.as_str()).is_some_and(|turns| turns.abs() > 1.0) => {
+                    return Err(node
+                        .span
+                        .problem("a bare phase here is in turns, from 0 to 1")
+                        .help(format!("write `{} deg` for degrees", node.as_str())));
+                }
+                Some(("m" | "o", _)) => {}
                 Some(("ph", number)) => drop(all.phases.insert(number, turns(node)?)),
                 Some(("l", number)) => drop(all.counts.insert(number, read::<u32>(node)?.into())),
                 Some(("sp", number)) => drop(all.shapes.insert(number, shape(read(node)?)?)),
                 _ => {
                     let problem = node.span.problem(format!("`{name}` is not a variable of pulse programs"));
-                    return Err(problem.help("they are d, p, ph, l and sp, each with a number from 1 to 99"));
+                    return Err(
+                        problem.help("they are d, p, ph, l, sp, m and o, each with a number from 1 to 99")
+                    );
                 }
+            }
+        }
+        // The language also has names of their own for two of a shape's properties.
+        for (name, node) in given {
+            match variable(name) {
+                Some(("m", number)) => {
+                    all.shapes.entry(number).or_default().modulation = modulation(Some(read(node)?))?
+                }
+                Some(("o", number)) => all.shapes.entry(number).or_default().offset = read::<Hertz>(node)?.0,
+                _ => {}
             }
         }
         Ok(all)
     }
 }
 
+fn modulation(written: Option<Either<Hertz, Modulation>>) -> Result<(f64, f64), Problem> {
+    Ok(match written {
+        None => (0.0, 0.0),
+        Some(Either::Short(frequency)) => (frequency.0, 0.0),
+        Some(Either::Long(given)) => (given.frequency.0, TAU * given.phase.as_ref().map_or(Ok(0.0), turns)?),
+    })
+}
+
 fn shape(written: WrittenShape) -> Result<Shape, Problem> {
     let mut shape = Shape { offset: written.offset.unwrap_or_default().0, ..Shape::default() };
     if let Some(power) = written.power {
-        if power.0 > 0.0 {
+        let is_silent = power.as_str().replace('.', "").starts_with("-inf");
+        let decibels = if is_silent { f64::NEG_INFINITY } else { read::<Decibels>(&power)?.0 };
+        if decibels > 0.0 {
             return Err(power
                 .span
                 .problem("a shape's power is in dB below the line's full scale, so it is 0 or less"));
         }
-        shape.amplitude = 10f64.powf(power.0 / 20.0);
+        shape.amplitude = 10f64.powf(decibels / 20.0);
     }
-    shape.modulation = match written.modulation {
-        None => (0.0, 0.0),
-        Some(Either::Short(frequency)) => (frequency.0, 0.0),
-        Some(Either::Long(given)) => (given.frequency.0, TAU * given.phase.as_ref().map_or(Ok(0.0), turns)?),
-    };
+    shape.modulation = modulation(written.modulation)?;
     if let Some(rows) = written.shape {
         let step = |row: &Node| match row.items() {
             [amplitude, phase] => Ok(Complex64::from_polar(read(amplitude)?, TAU * turns(phase)?)),

@@ -144,7 +144,8 @@ impl Queue {
     }
 }
 
-/// Seconds since the oldest of the values that the recipe updates was measured, if all of them were.
+/// Seconds since the oldest of the values that the recipe updates was measured, if all of them
+/// were, and they meet its `expect`.
 fn age(experiment: &Experiment) -> Option<f64> {
     let history = CalibrationFile::new(experiment.lab.calibration_path.as_ref()?).history().ok()?;
     let age = |key: &str| {
@@ -155,5 +156,7 @@ fn age(experiment: &Experiment) -> Option<f64> {
         let stands = entry.reverts.is_none() && experiment.lab.calibration.written(change) == change.new;
         stands.then(|| jiff::Timestamp::now().duration_since(entry.time).as_secs_f64())
     };
-    experiment.criteria.updated_keys().try_fold(0.0, |oldest: f64, key| Some(oldest.max(age(key)?)))
+    let Experiment { criteria, lab, qubit, .. } = experiment;
+    criteria.accepts(|name| lab.calibration.value(qubit, name)).then_some(())?;
+    criteria.updated_keys().try_fold(0.0, |oldest: f64, key| Some(oldest.max(age(key)?)))
 }

@@ -302,10 +302,9 @@ fn find<'a>(entry: &'a Entry, options: &Options, lab: &Lab) -> Result<Found<'a>,
 fn needed(earlier: &[Found], entry: &Found, shard: Option<Shard>) -> Result<Vec<usize>, Problem> {
     let number = |name: &Spanned<String>| {
         let known = earlier.iter().map(|other| other.name.as_str());
-        let number = earlier
-            .iter()
-            .rposition(|other| other.name == name.value)
-            .ok_or_else(|| unknown("earlier entry", name, known).at(&name.span))?;
+        let number = earlier.iter().rposition(|other| other.name == name.value).ok_or_else(|| {
+            unknown("entry", name, known).also("; what an entry needs must stand above it").at(&name.span)
+        })?;
         if shard.is_some_and(|shard| number % shard.count != earlier.len() % shard.count) {
             let problem = name.span.problem(format!(
                 "--shard would split a dependency: `{}` needs `{}`, which goes to another shard",
