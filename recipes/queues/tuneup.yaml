@@ -1,8 +1,79 @@
 # yaml-language-server: $schema=../../schemas/queue.schema.json
 kind: queue
 name: tuneup
+description: From design values to tuned gates and read-out. Run it with --update.
+on_failure: continue   # only what needs a failed entry is left out
 entries:
-  - trans_sweep
-  - {recipe: spec_sweep, needs: trans_sweep}
-  - {recipe: rabi, needs: spec_sweep}
-  - {recipe: ramsey, needs: rabi}
+  # The resonator, and with its help the sweet spot.
+  - name: find_resonator
+    recipe: trans_sweep
+    vars: {span: 80 MHz, points: 401}
+    retry: [{span: 200 MHz, points: 2001, averages: 4000}]
+  - recipe: resonator_flux
+    needs: find_resonator
+    retry:
+      - {bias_span: 9 V, bias_points: 61, span: 80 MHz, points: 401, averages: 1000}
+      - {bias_span: 1.2 V, span: 80 MHz, points: 401, averages: 1000}
+  - recipe: trans_sweep
+    needs: resonator_flux
+    vars: {span: "{{ 12 * cal.linewidth | default(2e6) }}"}
+    retry: [{span: 60 MHz, points: 601, averages: 4000}]
+
+  # The qubit. The power goes with the pi amplitude, so that the line is a few MHz wide on any chip.
+  - recipe: spec_sweep
+    needs: trans_sweep
+    vars:
+      span: 700 MHz
+      points: 1401
+      power: "{{ cal.drive_power - 30 + 20 * log10(cal.pi_amplitude / 0.5) }}"
+    retry:
+      - {averages: 20000}
+      - {span: 1.4 GHz, points: 2801, averages: 20000}
+  - recipe: rabi
+    needs: spec_sweep
+    vars: {points: 41, averages: 300}
+    retry: [{max_amplitude: "{{ station.max_drive }}", points: 81, averages: 2000}]
+  - recipe: t1         # early, because it shortens the wait between all later shots
+    needs: rabi
+    vars: {points: 41, averages: 500}
+    retry: [{averages: 5000}, {max_delay: 800 us, averages: 2000}, {max_delay: 20 us, averages: 2000}]
+  - name: coarse_ramsey
+    recipe: ramsey
+    needs: rabi
+    vars: {max_delay: 4 us, points: 51, detuning: 1 MHz, averages: 200}
+    retry: [{averages: 3000}, {max_delay: 1 us, detuning: 4 MHz, averages: 3000}]
+
+  # The gates.
+  - recipe: drag
+    needs: coarse_ramsey
+    vars: {averages: 500}
+    retry: [{averages: 8000}, {span: 1, points: 41, averages: 4000}]
+  - recipe: fine_amplitude
+    needs: drag
+    vars: {averages: 200}
+    retry: [{span: "{{ 0.5 * cal.pi_amplitude }}", points: 61, averages: 2000}]
+  - recipe: echo
+    needs: fine_amplitude
+    vars: {max_delay: "{{ 4 * cal.t2_star | default(cal.t1 | default(30e-6)) }}", points: 41}
+    retry: [{averages: 8000}, {max_delay: 400 us, points: 101, averages: 4000}]
+  - recipe: ramsey
+    needs: echo
+    vars: {max_delay: "{{ 2 * cal.t2_echo }}", detuning: "{{ 2.5 / cal.t2_echo }}", points: 51, averages: 300}
+    retry: [{averages: 3000}, {max_delay: 4 us, detuning: 1 MHz, averages: 3000}]
+
+  # The read-out, and how good it all is.
+  - recipe: readout_weights
+    needs: fine_amplitude
+    retry: [{averages: 30000}]
+  - recipe: single_shot
+    needs: fine_amplitude
+    retry: [{averages: 50000}]
+  - recipe: allxy
+    needs: ramsey
+    vars: {averages: 300}
+    retry: [{averages: 5000}]
+    expect: {allxy_error: {max: 0.1}}
+  - recipe: rb
+    needs: ramsey
+    vars: {max_length: "{{ [cal.t2_echo / cal.gate_sigma / 4, 1500] | min | int }}", sequences: 6}
+    retry: [{sequences: 12, averages: 4000}]

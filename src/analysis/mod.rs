@@ -17,6 +17,7 @@ mod significance;
 mod slices;
 mod solver;
 mod stage;
+mod tuning;
 
 pub use custom::{CustomStage, register_stage};
 pub(crate) use outcome::{Analysis, Concern};

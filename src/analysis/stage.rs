@@ -19,6 +19,18 @@ pub(crate) enum Stage {
     Cryoscope(super::cryoscope::Cryoscope),
     /// Fits the parabola of the qubit's detuning against a flux pulse's amplitude.
     FluxParabola(super::cryoscope::Parabola),
+    /// Fits the arch that the resonator follows with the bias: the sweet spot and the flux period.
+    FluxArch(super::tuning::FluxArch),
+    /// Fits a map of a gate's frequency and amplitude: the qubit's frequency and its pi amplitude.
+    Chevron(super::tuning::Chevron),
+    /// Finds where two curves meet, as for the DRAG coefficient.
+    Crossing(super::tuning::Crossing),
+    /// Fits trains of flips, in which an error of the pi amplitude adds up.
+    PulseTrain(super::tuning::PulseTrain),
+    /// Compares lists of gates with what perfect ones would give, as in AllXY.
+    Staircase(super::tuning::Staircase),
+    /// Makes read-out weights from the traces of 0 and 1, and tests them against a flat window.
+    MatchedFilter(super::tuning::MatchedFilter),
     /// Runs a stage that a program built on this library has registered.
     Custom(super::custom::Custom),
 }
@@ -47,6 +59,12 @@ impl Stage {
             Stage::Discriminate(stage) => stage,
             Stage::Cryoscope(stage) => stage,
             Stage::FluxParabola(stage) => stage,
+            Stage::FluxArch(stage) => stage,
+            Stage::Chevron(stage) => stage,
+            Stage::Crossing(stage) => stage,
+            Stage::PulseTrain(stage) => stage,
+            Stage::Staircase(stage) => stage,
+            Stage::MatchedFilter(stage) => stage,
             Stage::Custom(stage) => stage,
         }
     }

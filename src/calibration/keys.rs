@@ -118,7 +118,7 @@ keys! {
     assignment_fidelity: Plain, None, true, None, "single_shot";
     /// The mean error of a Clifford gate.
     error_per_clifford: Plain, None, false, None, "rb";
-    /// The mean departure from the ideal AllXY staircase.
+    /// The r.m.s. departure from the ideal AllXY staircase.
     allxy_error: Plain, None, false, None, "allxy";
 }
 

@@ -20,7 +20,7 @@ pub(crate) use envelope::Envelope;
 pub(crate) use filter::Filter;
 pub(crate) use program::PROGRAM_RATE;
 pub(crate) use spec::{PulseSpec, Shape, Weights};
-pub(crate) use step::Step;
+pub(crate) use step::{GateName, Step};
 pub(crate) use timeline::{Acquisition, Context, Line, Pulse, Timeline};
 
 /// Limits on one shot, far above real use.

@@ -18,6 +18,12 @@ builtins! {
     "cryoscope_amplitude",
     "single_shot",
     "rb",
+    "resonator_flux",
+    "rabi_chevron",
+    "drag",
+    "fine_amplitude",
+    "allxy",
+    "readout_weights",
 }
 
 /// The recipe of this name, in any case and with or without underscores: `T1`, `TransSweep`.

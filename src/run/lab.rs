@@ -229,6 +229,11 @@ impl Lab {
             };
             Quantity::new(self.station.line(name, qubit).map_or(1.0, most), Unit::Volt)
         };
+        let (min_bias, max_bias) = line("bias").map_or((-1.0, 1.0), |line| {
+            let reach = |source: usize| self.station.models[source].full_scale * line.scale.abs();
+            let ((low, high), reach) = (line.voltage_limits(), line.source.map_or(1.0, reach));
+            (low.max(-reach), high.min(reach))
+        });
         Surroundings {
             calibration: &self.calibration,
             qubit,
@@ -238,6 +243,8 @@ impl Lab {
                 ("sample_period", Quantity::new(1.0 / rate, Unit::Second)),
                 ("max_drive", largest("drive")),
                 ("max_flux", largest("flux")),
+                ("min_bias", Quantity::new(min_bias, Unit::Volt)),
+                ("max_bias", Quantity::new(max_bias, Unit::Volt)),
             ],
             seed,
         }

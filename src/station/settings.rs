@@ -92,13 +92,17 @@ pub(crate) struct Refusal {
 }
 
 impl Line {
-    pub(super) fn check_voltage(&self, volts: f64) -> Result<(), String> {
+    /// The lowest and the highest DC voltage that its limits allow.
+    pub fn voltage_limits(&self) -> (f64, f64) {
         let most = self.limits.voltage.map_or(f64::INFINITY, |limit| limit.0);
-        let (low, high) = (
+        (
             self.limits.min.map_or(-most, |min| min.max(-most)),
             self.limits.max.map_or(most, |max| max.min(most)),
-        );
-        within(volts, (low, high), Unit::Volt, || format!("the limit of the line `{}`", self.name))
+        )
+    }
+
+    pub(super) fn check_voltage(&self, volts: f64) -> Result<(), String> {
+        within(volts, self.voltage_limits(), Unit::Volt, || format!("the limit of the line `{}`", self.name))
     }
 }
 

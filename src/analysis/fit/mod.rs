@@ -209,6 +209,15 @@ impl Fit {
     }
 }
 
+/// The centre of the resonance along `x` in these rows, for a stage that follows it through a map.
+pub(super) fn resonance(table: &Table, rows: &Rows, x: &str) -> Result<f64, Refusal> {
+    let stage = serde_json::json!({"model": "resonator", "x": x, "results": {"center": "center"}});
+    let stage = Fit::deserialize(stage).map_err(|error| Refusal(error.to_string()))?;
+    let mut findings = Findings::default();
+    stage.fit(table, rows, &mut findings)?;
+    Ok(findings.results["center"].value)
+}
+
 /// `1 glitch is`, `2 glitches are`.
 fn counted(count: usize, noun: &str) -> String {
     match (count, noun.ends_with("ch")) {

@@ -1,0 +1,29 @@
+# yaml-language-server: $schema=../schemas/recipe.schema.json
+name: fine_amplitude
+description: Follow half a flip with many whole ones, so that a small error of the pi amplitude adds up.
+vars:
+  center: "{{ cal.pi_amplitude }}"
+  span: "{{ 0.24 * center }}"
+  points: 31
+  trains: [2, 6, 14]   # how many flips
+  averages: 500
+sweep:
+  - flips: "{{ trains }}"
+  - amplitude:
+      start: "{{ center - span / 2 }}"
+      stop: "{{ [center + span / 2, station.max_drive] | min }}"
+      points: "{{ points }}"
+sequence:
+  - gate: {name: X90, amplitude: "{{ amplitude / 2 }}"}
+  - repeat:
+      times: "{{ flips }}"
+      steps:
+        - gate: {name: X180, amplitude: "{{ amplitude }}"}
+  - measure
+acquire:
+  averages: "{{ averages }}"
+  normalize: true
+analysis:
+  - pulse_train: {x: amplitude, flips: flips}
+update:
+  pi_amplitude: "{{ pi_amplitude }}"
