@@ -1,22 +1,27 @@
 # yaml-language-server: $schema=../schemas/recipe.schema.json
 name: drag
-description: Find the DRAG coefficient at which two pairs of gates with opposite phase errors agree.
+description: Flip the qubit there and back, and find the DRAG coefficient at which no phase error adds up.
 vars:
+  pairs: 1             # more are more precise, over a narrower span
   center: 0
-  span: "{{ 3.2e-9 / cal.gate_sigma }}"   # 0.4 for the default gate
-  points: 21
+  span: "{{ 3.2e-9 / cal.gate_sigma / pairs }}"   # 0.4 for one pair of the default gates
+  points: 31
   averages: 1000
 sweep:
   - coefficient: {center: "{{ center }}", span: "{{ span }}", points: "{{ points }}"}
-  - gates: [[X180, Y90], [Y180, X90]]
+  - axis: [Y90, Ym90]  # the error turns the qubit about Y, which adds to one and takes from the other
 sequence:
-  - gate: {name: "{{ gates[0] }}", drag: "{{ coefficient }}"}
-  - gate: {name: "{{ gates[1] }}", drag: "{{ coefficient }}"}
+  - repeat:
+      times: "{{ pairs }}"
+      steps:
+        - gate: {name: X180, drag: "{{ coefficient }}"}
+        - gate: {name: Xm180, drag: "{{ coefficient }}"}
+  - gate: {name: "{{ axis }}", drag: "{{ coefficient }}"}
   - measure
 acquire:
   averages: "{{ averages }}"
   normalize: true
 analysis:
-  - crossing: {x: coefficient, curves: gates, result: drag}
+  - crossing: {x: coefficient, curves: axis, result: drag}
 update:
   drag: "{{ drag }}"

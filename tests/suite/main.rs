@@ -16,3 +16,4 @@ mod running;
 mod stations;
 mod sweeps;
 mod tables;
+mod tuneup;

@@ -90,7 +90,6 @@ fn an_analyzer_runs_the_frequency_loop_as_its_own_sweep() {
 }
 
 #[test]
-#[ignore = "needs the resonator_flux recipe"]
 fn an_analyzer_sweeps_once_for_each_bias_of_a_flux_map() {
     let rack = analyzer_bench();
     let map = rack.lab.ok("run resonator_flux");
