@@ -18,7 +18,8 @@ pub(super) struct Contest<'a> {
     /// How many parameters the model has, and how many more that is than the background has.
     pub parameters: usize,
     pub extra: usize,
-    /// How many independent frequencies or positions the search looked at.
+    /// How many independent frequencies or positions the search looked at. Below 1 it eases the
+    /// test, for a mere term of the background or where later rules turn most noise away.
     pub trials: f64,
 }
 
@@ -41,6 +42,6 @@ impl Contest<'_> {
     /// The F test for a ratio of residual variances, times the number of trials (Bonferroni).
     fn chance(&self, ratio: f64) -> f64 {
         let freedom = self.model.len().saturating_sub(self.parameters) as f64;
-        checked_beta_reg(freedom / 2.0, self.extra as f64 / 2.0, ratio).unwrap_or(1.0) * self.trials.max(1.0)
+        checked_beta_reg(freedom / 2.0, self.extra as f64 / 2.0, ratio).unwrap_or(1.0) * self.trials
     }
 }

@@ -72,7 +72,8 @@ impl Decay {
     fn read(&self, record: &Record, context: &Context) -> Result<Reading, String> {
         let (span, reach, widen) = (record.span(), context.show(record.end), context.widen());
         let (background, model) = (record.about_mean(), &self.solution.residuals);
-        let contest = Contest { background: &background, model, parameters: 3, extra: 2, trials: 1.0 };
+        // Noise that passes here mostly fails on its rate below, and a record of six points needs the room.
+        let contest = Contest { background: &background, model, parameters: 3, extra: 2, trials: 0.3 };
         if !contest.beats_white_noise() {
             return Err(format!(
                 "no decay shows above the noise within {reach}; check the pulses, {widen} or raise averages"

@@ -43,7 +43,9 @@ pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted,
         if next == out {
             break;
         }
-        let Ok(better) = fit(&next) else { break };
+        // A point that lies across the line of view looks harmless, until it turns the view to itself.
+        let spoils = |refit: &Fitted| next.len() < out.len() && fitted.is_accepted() && !refit.is_accepted();
+        let Some(better) = fit(&next).ok().filter(|refit| !spoils(refit)) else { break };
         (fitted, out) = (better, next);
         far = outliers(record, &fitted, &out, threshold);
     }

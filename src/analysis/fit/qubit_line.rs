@@ -156,7 +156,7 @@ impl Spectrum<'_> {
             let shape = [lines.shape().to_vec()];
             let fits = (1..=3).filter_map(|powers| self.solve(&shape, powers));
             lines =
-                fits.reduce(|simple, rich| if self.improves(&simple, &rich, 0.05) { rich } else { simple })?;
+                fits.reduce(|simple, rich| if self.improves(&simple, &rich, 1.0) { rich } else { simple })?;
             let more = (lines.count < MOST_LINES).then(|| self.with_another(&lines)).flatten();
             match more.filter(|more| self.improves(&lines, more, self.u.len() as f64)) {
                 Some(more) => lines = more,

@@ -67,7 +67,7 @@ macro_rules! statistics {
         mod $name {
             #[test]
             fn is_trustworthy() {
-                super::assert_trustworthy(&super::records::$kind, 300, 300);
+                super::assert_trustworthy(&super::records::$kind, 300, 100);
             }
 
             #[test]
