@@ -3,8 +3,8 @@ name: readout_weights
 description: Record the traces of 0 and 1, and weight the read-out by their difference.
 vars:
   step: 50 ns          # of each weight
-  rounds: 6            # each one tests the weights that the others give
-  averages: 1000
+  rounds: 24           # each one tests the weights that the others give
+  averages: 400
 sweep:
   - round: {start: 1, stop: "{{ rounds }}", step: 1}
   - state: [0, 1]

@@ -16,7 +16,6 @@ entries:
       - {bias_span: 1.2 V, span: 80 MHz, points: 401, averages: 1000}
   - recipe: trans_sweep
     needs: resonator_flux
-    vars: {span: "{{ 12 * cal.linewidth | default(2e6) }}"}
     retry: [{span: 60 MHz, points: 601, averages: 4000}]
 
   # The qubit. The power goes with the pi amplitude, so that the line is a few MHz wide on any chip.
@@ -33,9 +32,10 @@ entries:
     needs: spec_sweep
     vars: {points: 41, averages: 300}
     retry: [{max_amplitude: "{{ station.max_drive }}", points: 81, averages: 2000}]
-  - recipe: t1         # early, because it shortens the wait between all later shots
+  - name: coarse_t1    # early, because it sets the wait between all later shots
+    recipe: t1
     needs: rabi
-    vars: {points: 41, averages: 500}
+    vars: {points: 31, averages: 300}
     retry: [{averages: 5000}, {max_delay: 800 us, averages: 2000}, {max_delay: 20 us, averages: 2000}]
   - name: coarse_ramsey
     recipe: ramsey
@@ -44,27 +44,38 @@ entries:
     retry: [{averages: 3000}, {max_delay: 1 us, detuning: 4 MHz, averages: 3000}]
 
   # The gates.
-  - recipe: drag
+  - name: coarse_drag
+    recipe: drag
     needs: coarse_ramsey
-    vars: {averages: 500}
-    retry: [{averages: 8000}, {span: 1, points: 41, averages: 4000}]
+    vars: {points: 21, averages: 200}
+    retry: [{averages: 4000}, {center: "{{ -1.6e-9 / cal.gate_sigma }}", averages: 4000}]
+  - recipe: drag
+    needs: coarse_drag
+    vars: {pairs: 4, center: "{{ cal.drag }}", points: 21, averages: 300}
+    retry: [{pairs: 2, averages: 4000}]
   - recipe: fine_amplitude
     needs: drag
     vars: {averages: 200}
     retry: [{span: "{{ 0.5 * cal.pi_amplitude }}", points: 61, averages: 2000}]
+
+  # Coherence, each time over a stretch that suits it.
+  - recipe: t1
+    needs: [coarse_t1, fine_amplitude]
+    vars: {max_delay: "{{ 5 * cal.t1 }}", points: 41, averages: 1500}
+    retry: [{averages: 10000}]
   - recipe: echo
-    needs: fine_amplitude
-    vars: {max_delay: "{{ 4 * cal.t2_star | default(cal.t1 | default(30e-6)) }}", points: 41}
-    retry: [{averages: 8000}, {max_delay: 400 us, points: 101, averages: 4000}]
+    needs: t1
+    vars: {max_delay: "{{ 5 * cal.t2_star | default(cal.t1) }}", points: 41, averages: 2000}
+    retry: [{averages: 8000}, {max_delay: "{{ 8 * cal.t1 }}", points: 101, averages: 4000}]
   - recipe: ramsey
     needs: echo
-    vars: {max_delay: "{{ 2 * cal.t2_echo }}", detuning: "{{ 2.5 / cal.t2_echo }}", points: 51, averages: 300}
+    vars: {max_delay: "{{ 2 * cal.t2_echo }}", detuning: "{{ 2.5 / cal.t2_echo }}", points: 51}
     retry: [{averages: 3000}, {max_delay: 4 us, detuning: 1 MHz, averages: 3000}]
 
   # The read-out, and how good it all is.
   - recipe: readout_weights
     needs: fine_amplitude
-    retry: [{averages: 30000}]
+    retry: [{averages: 8000}]
   - recipe: single_shot
     needs: fine_amplitude
     retry: [{averages: 50000}]
@@ -75,5 +86,5 @@ entries:
     expect: {allxy_error: {max: 0.1}}
   - recipe: rb
     needs: ramsey
-    vars: {max_length: "{{ [cal.t2_echo / cal.gate_sigma / 4, 1500] | min | int }}", sequences: 6}
-    retry: [{sequences: 12, averages: 4000}]
+    vars: {max_length: "{{ 1000 if cal.t2_echo > 1e-5 else 200 }}", sequences: 6}
+    retry: [{sequences: 12, averages: 4000}, {max_length: 7000, averages: 2000}]

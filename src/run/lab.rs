@@ -215,20 +215,23 @@ impl Lab {
         }
     }
 
+    /// The largest pulse, in volts, that one of a qubit's lines can play.
+    pub(super) fn largest_pulse(&self, line: &str, qubit: &str) -> f64 {
+        let most = |index: usize| {
+            let limit = self.station.lines[index].limits.amplitude.map_or(f64::INFINITY, |limit| limit.0);
+            self.station.pulse_line(index).full_scale.min(limit)
+        };
+        // A line that is not there is reported by the pulse that needs it.
+        self.station.line(line, qubit).map_or(1.0, most)
+    }
+
     pub fn surroundings<'a>(&'a self, qubit: &'a str, seed: u64) -> Surroundings<'a> {
         let line = |name| self.station.line(name, qubit).ok().map(|index| &self.station.lines[index]);
         let powers = [("drive_power", line("drive")), ("readout_power", line("readout"))];
         let flux_rate =
             line("flux").and_then(|line| line.player()).map(|out| self.station.models[out.awg].sample_rate);
         let rate = flux_rate.map_or(self.station.grid(), |rate| rate.min(self.station.grid()));
-        // A line that is not there is reported by the pulse that needs it.
-        let largest = |name| {
-            let most = |index: usize| {
-                let limit = self.station.lines[index].limits.amplitude.map_or(f64::INFINITY, |limit| limit.0);
-                self.station.pulse_line(index).full_scale.min(limit)
-            };
-            Quantity::new(self.station.line(name, qubit).map_or(1.0, most), Unit::Volt)
-        };
+        let largest = |name| Quantity::new(self.largest_pulse(name, qubit), Unit::Volt);
         let (min_bias, max_bias) = line("bias").map_or((-1.0, 1.0), |line| {
             let reach = |source: usize| self.station.models[source].full_scale * line.scale.abs();
             let ((low, high), reach) = (line.voltage_limits(), line.source.map_or(1.0, reach));

@@ -25,9 +25,9 @@ TOLERANCES = {
     "readout": 0.25,
     "qubit_frequency": 20e3,
     "pi_amplitude": 0.01,
-    "drag": 0.4,
-    "t1": 0.3,
-    "t2_echo": 0.3,
+    "drag": 0.2,
+    "t1": 0.2,
+    "t2_echo": 0.2,
 }
 
 Values = dict[str, float]

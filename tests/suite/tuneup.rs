@@ -157,11 +157,7 @@ fn the_chevron_finds_a_qubit_off_its_centre() {
 #[test]
 fn drag_is_set_by_the_anharmonicity() {
     for chip in (5..8).map(Chip::new) {
-        near(
-            chip.run("run drag --set averages=1e6").exits(0).value("drag") / chip.truth("drag"),
-            1.0,
-            0.05,
-        );
+        near(chip.run("run drag --set averages=1e6").exits(0).value("drag") / chip.truth("drag"), 1.0, 0.05);
     }
 }
 
@@ -182,8 +178,8 @@ fn allxy_measures_the_gates_and_not_the_noise() {
     let noisy = chip.believe(json!({"drag": drag})).run("run allxy --set averages=100").exits(0);
     assert!(noisy.value("allxy_error") < 2.0 * error(&noisy, "allxy_error"));
     assert!(chip.run("run allxy --set averages=1e5").exits(0).value("allxy_error") < 0.005);
-    // With flips too long by ε, the equator's pairs are off by ε/4 (four of them), 3ε/4 (four), or
-    // only in second order (four).
+    // With flips too long by the angle ε, the equator's pairs are off by ε/4 (six of them), 3ε/4
+    // (four), or only in second order (two).
     let ran = chip
         .believe(json!({"drag": drag, "pi_amplitude": 1.03 * pi}))
         .run("run allxy --set averages=1e5")
@@ -230,7 +226,7 @@ fn a_dead_drive_is_refused_and_changes_nothing() {
 #[test]
 fn an_answer_beyond_the_sweep_is_refused() {
     let chip = Chip::new(14);
-    chip.run("run drag --set center=0.15 --set span=0.2").exits(1).says(&["do not cross", "raise span"]);
+    chip.run("run drag --set center=0.08 --set span=0.1").exits(1).says(&["do not cross", "raise span"]);
     chip.believe(json!({"pi_amplitude": 0.75 * chip.truth("pi_amplitude")}));
     chip.run("run fine_amplitude").exits(1).says(&["pi lies beyond the sweep"]);
     chip.believe(json!({"pi_amplitude": 0.35 * chip.truth("pi_amplitude")}));
@@ -265,7 +261,7 @@ fn the_tuneup_goes_from_design_values_to_the_truth() {
         );
         for (key, truth, share) in [
             ("pi_amplitude", "pi_amplitude", 0.01),
-            ("drag", "drag", 0.25),
+            ("drag", "drag", 0.1),
             ("t1", "t1", 0.15),
             ("t2_star", "t2", 0.15),
         ] {
@@ -283,6 +279,14 @@ fn the_tuneup_stops_with_a_reason_where_there_is_no_qubit() {
     let ran = chip.change(json!({"rabi_rate": 0})).run("queue @recipes/queues/tuneup.yaml --update");
     ran.exits(1).says(&["no line shows"]);
     assert!(!chip.lab.read("calibration.yaml").contains("t1"));
+}
+
+#[test]
+fn a_design_amplitude_beyond_the_drives_range_is_no_obstacle() {
+    let chip = Chip::new(19);
+    chip.change(json!({"rabi_rate": 36e6})).believe(json!({"pi_amplitude": 1.1}));
+    chip.lab.write("queue.yaml", "entries: [rabi, fine_amplitude]");
+    near(chip.run("queue queue.yaml").exits(0).value("pi_amplitude") * 36e6 * GATE_AREA, 0.5, 0.005);
 }
 
 #[test]

@@ -80,6 +80,17 @@ fn flat(weights: &[Complex64]) -> Bins {
     vec![weights.iter().sum(); weights.len()]
 }
 
+/// The amplifier's noise in one round's difference, summed over its bins, as smooth weights meet it.
+fn noise_power(round: &[Complex64], weights: &[Complex64]) -> f64 {
+    // Along the weights, the scatter is also that of how many shots were excited.
+    let share = along(weights, round) / norm(weights);
+    let rest: Bins = round.iter().zip(weights).map(|(z, w)| z - w * share).collect();
+    // Demodulation smooths the trace, so neighbours share some of their noise.
+    let shared: f64 = rest.windows(2).map(|pair| (pair[0].conj() * pair[1]).re).sum();
+    let own = norm(&rest).powi(2);
+    (own + 2.0 * shared).max(own / 2.0)
+}
+
 impl MatchedFilter {
     fn analyze(&self, table: &Table, rows: &Rows, findings: &mut Findings) -> Result<(), Refusal> {
         let states = column(table, &self.state)?;
@@ -105,10 +116,9 @@ impl MatchedFilter {
         let (rounds, step) = (differences.len() as f64, samples as f64 * first.step);
         let sum: Bins = (0..count).map(|k| differences.iter().map(|round| round[k]).sum()).collect();
         let weights: Bins = sum.iter().map(|z| z / rounds).collect();
-        // Of one quadrature of one bin, in one round's difference.
-        let freedom = 2.0 * count as f64 * (rounds - 1.0);
-        let variance =
-            differences.iter().map(|round| norm(&less(round, &weights)).powi(2)).sum::<f64>() / freedom;
+        // The variance is that of one quadrature of one bin, in one round's difference.
+        let freedom = (2 * count - 3) as f64 * (rounds - 1.0);
+        let variance = differences.iter().map(|round| noise_power(round, &weights)).sum::<f64>() / freedom;
         let noise = (variance / rounds).sqrt();
         findings.panels.push(panel(&weights, step, noise, table.unit("i")));
         require(norm(&weights).powi(2) > LEAST_POWER * 2.0 * count as f64 * noise * noise, || {
@@ -138,7 +148,7 @@ impl MatchedFilter {
         let one_shot = (variance / 2.0 * f64::from(self.averages)).sqrt();
         if one_shot > 0.0 {
             for (name, separation) in [("weighted_snr", weighted), ("flat_snr", plain)] {
-                let error = noise.hypot(separation / (2.0 * freedom).sqrt());
+                let error = noise.hypot(separation * (1.5 / freedom).sqrt());
                 findings.give(name, separation / one_shot, error / one_shot, Unit::None);
             }
         }

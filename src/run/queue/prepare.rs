@@ -210,10 +210,15 @@ impl Draft {
                 .problem("this recipe has no `update`, so it has no values that could be fresh")
                 .into());
         }
+        // A design value may lie beyond the drive's range, and is measured before any gate is played with it.
+        let too_large = |volts: f64| volts > lab.largest_pulse("drive", &task.qubit);
+        let unplayable = |key: &str| {
+            key == "pi_amplitude" && lab.calibration.value(&task.qubit, key).is_some_and(too_large)
+        };
         let unknown = provided
             .iter()
             .filter_map(|key| stand_in(&task.qubit, key))
-            .filter(|change| lab.calibration.written(change).is_none());
+            .filter(|change| lab.calibration.written(change).is_none() || unplayable(&change.key));
         lab.calibration = Arc::new(lab.calibration.with(&unknown.collect::<Vec<_>>())?);
         self.tasks.extend(
             (0..repeats).map(|repeat| Task { seed: seed::derive(task.seed, repeat as u64), ..task.clone() }),
