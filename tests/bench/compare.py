@@ -20,7 +20,7 @@ from typing import Any
 # Both sides get one core where the work is compared core for core.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import numpy as np  # noqa: E402
+import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNNER = os.environ["RUNNER"]

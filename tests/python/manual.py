@@ -40,7 +40,7 @@ def check_page(page: Path, folder: Path) -> int:
         if not (page.parent / link).exists():
             sys.exit(f"{page.name} links to {link}, which is not there")
     shutil.copytree(ROOT / "recipes", folder / "recipes")
-    blocks = re.findall(r"^```([^\n]+)\n(.*?)^```$", text, re.M | re.S)
+    blocks = re.findall(r"^```([^\n]+)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
     for language, body in blocks:
         named = re.match(r"(?:#|;;) (\S+\.\w+)\n", body)
         name = named[1] if named else "fragment.yaml"

@@ -24,9 +24,7 @@ def faults(case: dict[str, Any], out: str) -> list[str]:
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
     verdict, status = ("ok", 0) if case["verdict"] == "ok" else ("refused", 1)
     if done.returncode != status:
-        return [
-            f"exit status {done.returncode}, not {status}: {done.stdout}{done.stderr}"
-        ]
+        return [f"exit status {done.returncode}, not {status}: {done.stdout}{done.stderr}"]
 
     run = json.loads(done.stdout)
     found = []
@@ -39,9 +37,7 @@ def faults(case: dict[str, Any], out: str) -> list[str]:
     for name, expected in case["expect"].items():
         value = run["results"].get(name, {}).get("value")
         if value is None or abs(value - expected["value"]) > expected["tolerance"]:
-            found.append(
-                f"{name} is {value}, not {expected['value']} +/- {expected['tolerance']}"
-            )
+            found.append(f"{name} is {value}, not {expected['value']} +/- {expected['tolerance']}")
     return found
 
 

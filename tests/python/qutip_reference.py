@@ -37,9 +37,7 @@ TAILS = {
 Stretches = list[list[Any]]
 
 
-def gaussian(
-    peak: complex, samples: int = 32, drag: float = 0.0, flux: float = 0.0
-) -> Stretches:
+def gaussian(peak: complex, samples: int = 32, drag: float = 0.0, flux: float = 0.0) -> Stretches:
     x = (np.arange(samples) + 0.5) / samples * 4 - 2
     bell = np.exp(-x * x / 2)
     shape = peak * (bell - np.exp(-2) - 1j * drag * x * bell) / (1 - np.exp(-2))
@@ -109,9 +107,7 @@ def flux_line(line: dict[str, Any]) -> tuple[Any, Any]:
     top, bottom = np.poly1d([1.0]), np.poly1d([1.0])
     for tail in line["exponentials"]:
         pole = np.poly1d([tail["tau"] * 1e9, 1.0])
-        top = top * pole + bottom * np.poly1d(
-            [tail["amplitude"] * tail["tau"] * 1e9, 0.0]
-        )
+        top = top * pole + bottom * np.poly1d([tail["amplitude"] * tail["tau"] * 1e9, 0.0])
         bottom = bottom * pole
     bottom = bottom * np.poly1d([line["rise_time"] * 1e9, 1.0])
     a, b, c, d = signal.tf2ss(top.coeffs, bottom.coeffs)
@@ -135,9 +131,7 @@ def solve(case: dict[str, Any]) -> list[float]:
     def detuning(t: float) -> float:
         pulse = output @ linalg.expm(matrix * t) @ line if line.any() else 0.0
         flux = (case["bias"] + pulse - device["sweet_spot"]) / device["flux_period"]
-        frequency = (device["qubit_frequency"] + charging) * np.sqrt(
-            abs(np.cos(np.pi * flux))
-        ) - charging
+        frequency = (device["qubit_frequency"] + charging) * np.sqrt(abs(np.cos(np.pi * flux))) - charging
         return float(2e-9 * np.pi * (frequency - case["carrier"]))
 
     state = qutip.Qobj(np.diag([1 - thermal, thermal, 0]))
@@ -145,14 +139,9 @@ def solve(case: dict[str, Any]) -> list[float]:
         time = samples * 1e9 / case["sample_rate"]
         line[-1] = flux
         rabi = 2e-9 * np.pi * device["rabi_rate"] * complex(i, q)
-        fixed = (
-            -1e-9 * np.pi * charging * n * (n - 1)
-            + (rabi * a + rabi.conjugate() * a.dag()) / 2
-        )
+        fixed = -1e-9 * np.pi * charging * n * (n - 1) + (rabi * a + rabi.conjugate() * a.dag()) / 2
         options = {"atol": 1e-12, "rtol": 1e-10, "nsteps": 10**7, "method": "dop853"}
-        state = qutip.mesolve(
-            [fixed, [n, detuning]], state, [0, time], collapse, options=options
-        ).states[-1]
+        state = qutip.mesolve([fixed, [n, detuning]], state, [0, time], collapse, options=options).states[-1]
         line = linalg.expm(matrix * time) @ line
     return [round(float(p.real), 8) for p in state.diag()]
 
@@ -160,20 +149,12 @@ def solve(case: dict[str, Any]) -> list[float]:
 def main() -> None:
     fresh = [case | {"populations": solve(case)} for case in cases()]
     if sys.argv[1:] == ["--write"]:
-        FILE.write_text(
-            "[\n"
-            + ",\n".join(json.dumps(case, separators=(",", ":")) for case in fresh)
-            + "\n]\n"
-        )
+        FILE.write_text("[\n" + ",\n".join(json.dumps(case, separators=(",", ":")) for case in fresh) + "\n]\n")
         return
     for new, old in zip(fresh, json.loads(FILE.read_text()), strict=True):
-        error = np.abs(
-            np.subtract(new.pop("populations"), old.pop("populations"))
-        ).max()
+        error = np.abs(np.subtract(new.pop("populations"), old.pop("populations"))).max()
         if new != old or error > 1e-6:
-            sys.exit(
-                f"{FILE.name} is stale in `{new['name']}`; run this script with --write"
-            )
+            sys.exit(f"{FILE.name} is stale in `{new['name']}`; run this script with --write")
     print(f"QuTiP {qutip.__version__} reproduces the {len(fresh)} cases of {FILE.name}")
 
 
