@@ -106,6 +106,6 @@ pub(crate) struct Map {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Mark {
     Vertical { x: f64, label: String },
-    Horizontal { y: f64, label: String },
+
     Band { from: f64, to: f64, label: String },
 }

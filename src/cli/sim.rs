@@ -14,7 +14,6 @@ use crate::run::{Error, read_device, wiring};
 use crate::sim::Device;
 use crate::sim::serve::{Emulation, Injection, Options, Server, Transport};
 use crate::station::Station;
-use crate::store;
 use crate::units::{Quantity, Unit, exact};
 
 const EXAMPLES: &str = "\

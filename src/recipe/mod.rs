@@ -28,6 +28,10 @@ use crate::pulse::Step;
 /// What to measure, and how to analyse it. Any value may be a template.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[expect(
+    dead_code,
+    reason = "it checks the keys and gives the schema; sections are evaluated from their nodes"
+)]
 pub(crate) struct RecipeFile {
     /// `recipe`.
     #[serde(rename = "kind")]

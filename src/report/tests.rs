@@ -154,10 +154,7 @@ pub(super) fn odd_panel() -> impl Strategy<Value = Panel> {
     let parts = (axis(), axis(), prop::collection::vec(series, 0..3), prop::option::weighted(0.3, map));
     (parts, odd_number(), odd_number(), any::<bool>()).prop_map(
         |((x, y, series, map), from, to, equal_axes)| {
-            let marks = vec![
-                Mark::Band { from, to, label: "b".into() },
-                Mark::Horizontal { y: to, label: "h".into() },
-            ];
+            let marks = vec![Mark::Band { from, to, label: "b".into() }];
             Panel { x, y, map, residuals: series.clone(), series, marks, equal_axes, title: String::new() }
         },
     )

@@ -100,6 +100,7 @@ impl Rack {
 
     /// The populations of the wiring's qubit number `qubit`, `time` seconds into the first shot of
     /// the running AWGs, with no read-out. For tests and benchmarks: no instrument could tell them.
+    #[cfg(any(test, feature = "bench"))]
     pub fn populations(&self, qubit: usize, time: f64) -> [f64; 3] {
         let state = self.state();
         let shot = Shot { chip: self.chip(), settings: &state.settings, index: 0 };

@@ -21,7 +21,9 @@ ENVIRONMENT = os.environ | {"PATH": f"{Path(os.environ['RUNNER']).resolve().pare
 
 
 def shell(script: str, folder: Path, **variables: str) -> None:
-    done = subprocess.run(["bash", "-exc", script], cwd=folder, env=ENVIRONMENT | variables, capture_output=True)
+    done = subprocess.run(
+        ["bash", "-exc", script], check=False, cwd=folder, env=ENVIRONMENT | variables, capture_output=True
+    )
     if done.returncode:
         sys.exit(f"{done.stdout.decode()}{done.stderr.decode()}")
 

@@ -1,5 +1,4 @@
 //! Tests of the `runner` command, a module for each topic.
-#![allow(dead_code)]
 
 mod acquisition;
 mod architecture;
@@ -8,6 +7,7 @@ mod commands;
 mod crashes;
 mod cryoscope;
 mod fits;
+mod formats;
 mod input;
 mod lab;
 mod queues;

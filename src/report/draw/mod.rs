@@ -16,6 +16,6 @@ mod sheet;
 pub(super) use font::Font;
 pub(super) use map::resample;
 pub(super) use panel::{Layout, Margins, extents};
-pub(super) use scale::{Extent, Scale, Tick};
+pub(super) use scale::Scale;
 pub(super) use series::{Pen, colour, draw_line};
 pub(super) use sheet::{Align, Drawn, GREY, INK, PALE, Rect, Sheet};

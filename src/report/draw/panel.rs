@@ -47,7 +47,7 @@ pub(crate) fn extents(panel: &Panel, aspect: f64) -> (Extent, Extent) {
     for mark in &panel.marks {
         match *mark {
             Mark::Vertical { x: at, .. } => x.include_near([at].into_iter()),
-            Mark::Horizontal { y: at, .. } => y.include_near([at].into_iter()),
+
             Mark::Band { .. } => {}
         }
     }
@@ -69,7 +69,7 @@ fn residual_scale(panel: &Panel) -> Scale {
 }
 
 fn label_of(mark: &Mark) -> &str {
-    let (Mark::Vertical { label, .. } | Mark::Horizontal { label, .. } | Mark::Band { label, .. }) = mark;
+    let (Mark::Vertical { label, .. } | Mark::Band { label, .. }) = mark;
     label
 }
 

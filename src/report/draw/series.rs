@@ -270,7 +270,7 @@ pub(super) fn band_colour(n: usize) -> RGBAColor {
 pub(super) fn place_mark(mark: &Mark, x: &Scale, y: &Scale) -> Option<[Point; 2]> {
     let ends = match *mark {
         Mark::Vertical { x: at, .. } => [(x.fraction(at), 0.0), (x.fraction(at), 1.0)],
-        Mark::Horizontal { y: at, .. } => [(0.0, y.fraction(at)), (1.0, y.fraction(at))],
+
         Mark::Band { from, to, .. } => {
             let [from, to] = [from, to].map(|end| x.fraction(end).clamp(0.0, 1.0));
             (from != to).then_some([(from, 1.0), (to, 0.0)])?

@@ -5,7 +5,6 @@ use crate::disk;
 use crate::figure::{Figure, Panel};
 use crate::report::{self, QueueRow};
 use crate::run::Error;
-use crate::store;
 use crate::units::show_with_error;
 
 /// More panels than this would be too small to read.
