@@ -107,13 +107,6 @@ impl Solution {
         sum_of_squares(&self.residuals)
     }
 
-    /// The covariance of a solution from [`Solution::find`], given the same closure.
-    pub fn covariance(&self, residuals: impl Fn(&[f64], &mut [f64])) -> Covariance {
-        let mut span = Span::new(self.residuals.len(), self.parameters.len());
-        differentiate(&residuals, &self.parameters, &self.residuals, &mut span.q);
-        Covariance::new(self, span)
-    }
-
     /// The covariance of a solution from [`Solution::separable`], given the same terms and closure.
     pub fn separable_covariance(&self, terms: usize, basis: impl Fn(&[f64], &mut [f64])) -> Covariance {
         let rows = self.residuals.len();
@@ -306,11 +299,9 @@ mod tests {
     #[test]
     fn a_line_has_the_textbook_slope_and_error() {
         let y = [1.0, 3.2, 4.8, 7.1, 9.0];
-        let residuals = |p: &[f64], out: &mut [f64]| {
-            (0..5).for_each(|k| out[k] = y[k] - p[0] - p[1] * k as f64);
-        };
-        let solution = Solution::find(&[0.0, 0.0], 5, residuals).unwrap();
-        let (slope, error) = solution.covariance(residuals).estimate(|p| p[1]);
+        let basis = |_: &[f64], out: &mut [f64]| (0..5).for_each(|k| (out[k], out[5 + k]) = (1.0, k as f64));
+        let solution = Solution::linear(&y, 2, |out| basis(&[], out)).unwrap();
+        let (slope, error) = solution.separable_covariance(2, basis).estimate(|p| p[1]);
         // Sxy / Sxx and √(s² / Sxx), with Sxx = 10 and s² = 0.087 / 3.
         assert!((slope - 1.99).abs() < 1e-6 && (error - 0.0029_f64.sqrt()).abs() < 1e-6, "{slope} ± {error}");
     }

@@ -7,10 +7,9 @@ use num_complex::Complex64;
 
 use super::chip::{Chip, Names};
 use super::digitizer::SimDigitizer;
-use super::evolution::Evolution;
+
 use super::instruments::Slot;
-use super::shot::Shot;
-use super::signal::ticks;
+
 use super::{Device, Wiring};
 use crate::hardware::{Handle, Kind, Model, Modulation, Program};
 
@@ -102,6 +101,10 @@ impl Rack {
     /// the running AWGs, with no read-out. For tests and benchmarks: no instrument could tell them.
     #[cfg(any(test, feature = "bench"))]
     pub fn populations(&self, qubit: usize, time: f64) -> [f64; 3] {
+        use super::evolution::Evolution;
+        use super::shot::Shot;
+        use super::signal::ticks;
+
         let state = self.state();
         let shot = Shot { chip: self.chip(), settings: &state.settings, index: 0 };
         let qubit = &shot.chip.qubits[qubit];

@@ -107,7 +107,7 @@ impl<'a> Layout<'a> {
         let on_map = panel.map.is_some();
         let mut marks: Vec<(&Mark, Key)> = Vec::new();
         let (mut lines, mut bands) = (0.., 0..);
-        for mark in panel.marks.iter().filter(|mark| place_mark(mark, &x, &y).is_some()) {
+        for mark in panel.marks.iter().filter(|mark| place_mark(mark, &x).is_some()) {
             let is_band = |mark: &Mark| matches!(mark, Mark::Band { .. });
             let alike = |other: &Mark| label_of(other) == label_of(mark) && is_band(other) == is_band(mark);
             let key = match marks.iter().find(|(other, _)| alike(other)) {
@@ -216,7 +216,7 @@ impl<'a> Layout<'a> {
 
     fn draw_marks(&self, plot: &Plot, chosen: fn(&Key) -> bool) -> Drawn {
         for (mark, key) in self.marks.iter().filter(|(_, key)| chosen(key)) {
-            match (place_mark(mark, &self.x, &self.y), *key) {
+            match (place_mark(mark, &self.x), *key) {
                 (Some(ends), Key::Line(pen)) => draw_line(plot, &ends, pen)?,
                 (Some(corners), Key::Band(n)) => {
                     plot.draw(&Rectangle::new(corners, band_colour(n).filled()))?

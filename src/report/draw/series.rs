@@ -267,7 +267,7 @@ pub(super) fn band_colour(n: usize) -> RGBAColor {
 }
 
 /// The ends of a mark's line, or the corners of its band; none if it lies off the axes.
-pub(super) fn place_mark(mark: &Mark, x: &Scale, y: &Scale) -> Option<[Point; 2]> {
+pub(super) fn place_mark(mark: &Mark, x: &Scale) -> Option<[Point; 2]> {
     let ends = match *mark {
         Mark::Vertical { x: at, .. } => [(x.fraction(at), 0.0), (x.fraction(at), 1.0)],
 
