@@ -3,11 +3,11 @@ name: resonator_flux
 description: Follow the resonator while the bias moves the qubit, to find the sweet spot and the flux period.
 vars:
   bias_center: "{{ cal.bias | default(0) }}"
-  bias_span: "{{ 1.2 * cal.flux_period | default(3.5) }}"
-  bias_points: 43
+  bias_span: "{{ 1.25 * cal.flux_period | default(4) }}"   # 5 V while the period is unknown
+  bias_points: 51
   center: "{{ cal.readout_frequency }}"
   span: 30 MHz
-  points: 151
+  points: 121
   averages: 300
 sweep:
   - bias:

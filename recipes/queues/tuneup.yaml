@@ -12,7 +12,7 @@ entries:
   - recipe: resonator_flux
     needs: find_resonator
     retry:
-      - {bias_span: 9 V, bias_points: 61, span: 80 MHz, points: 401, averages: 1000}
+      - {bias_span: 10 V, span: 80 MHz, points: 401, averages: 1000}
       - {bias_span: 1.2 V, span: 80 MHz, points: 401, averages: 1000}
   - recipe: trans_sweep
     needs: resonator_flux

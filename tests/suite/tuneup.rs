@@ -302,12 +302,16 @@ fn the_tuneup_validates_and_dry_runs_with_no_files() {
 fn error_bars_cover_the_truth_two_times_in_three() {
     const TRIALS: u64 = 100;
     let mut chip = Chip::new(18);
+    // A warm qubit adds a faint second dip, which moves the resonance by about a kilohertz.
+    chip.change(json!({"thermal_population": 0, "flux_period": 2.3}));
     let small = [
-        "--set bias_points=21 --set points=61 --set span=20MHz",
+        "--set bias_points=31 --set points=61 --set span=20MHz",
         "--set points=11 --set amplitude_points=11",
     ];
     for (recipe, options) in RECIPES.into_iter().zip(small.into_iter().chain([""; 4])) {
-        let exact = chip.run(&format!("run {recipe} {options} --set averages=1e8")).exits(0).json();
+        // The noise of one shot is known from the scatter of the rounds, whatever the averages.
+        let rounds = if recipe == "readout_weights" { "--set rounds=1000" } else { "" };
+        let exact = chip.run(&format!("run {recipe} {options} {rounds} --set averages=1e8")).exits(0).json();
         let names: Vec<&String> = exact["results"].as_object().unwrap().keys().collect();
         let mut covered = vec![0; names.len()];
         for seed in 0..TRIALS {

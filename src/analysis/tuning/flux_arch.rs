@@ -281,7 +281,7 @@ impl Arch {
         findings.give("sweet_spot", sweet_spot, error, unit);
         let error = covariance.estimate(|p| span / p[1].abs()).1;
         // The top alone has one curvature, which a longer period and a nearer qubit give as well.
-        if error < 0.03 * period && self.kept[count - 1].0 - self.kept[0].0 > 0.5 * period {
+        if error < 0.03 * period && self.kept[count - 1].0 - self.kept[0].0 > 0.75 * period {
             findings.give("flux_period", period, error, unit);
         } else {
             findings.leave_out(

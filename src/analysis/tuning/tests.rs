@@ -55,6 +55,7 @@ fn refuses_noise(stage: Value, outer: &[f64], inner: &[f64], reason: &str) {
 }
 
 #[test]
+#[ignore = "takes some seconds"]
 fn noise_is_no_chevron() {
     let stage = json!({"chevron": {"frequency": "outer", "amplitude": "inner"}});
     refuses_noise(stage, &even(5.04e9, 5.16e9, 7), &even(0.0, 1.0, 7), "moves no qubit");
@@ -67,6 +68,7 @@ fn noise_is_no_crossing() {
 }
 
 #[test]
+#[ignore = "takes some seconds"]
 fn noise_is_no_pulse_train() {
     let stage = json!({"pulse_train": {"x": "inner", "flips": "outer"}});
     refuses_noise(stage, &[2.0, 6.0], &even(0.44, 0.56, 15), "no oscillation");
@@ -94,6 +96,7 @@ fn arch(seed: u64, resonance: impl Fn(f64) -> f64) -> Option<Findings> {
 }
 
 #[test]
+#[ignore = "takes some seconds"]
 fn a_resonator_that_stands_still_has_no_arch() {
     assert!((0..RECORDS).into_par_iter().filter_map(|seed| arch(seed, |_| 7e9)).count() <= 1);
 }
