@@ -154,7 +154,7 @@ pub(crate) struct TimingSection {
     pub start_buffer: Option<Spanned<Seconds>>,
     /// Silence before each `measure`.
     pub measurement_buffer: Option<Spanned<Seconds>>,
-    /// Silence after the sequence.
+    /// Silence after the sequence. It too is lengthened if the gates need more.
     pub end_buffer: Option<Spanned<Seconds>>,
     /// Makes every point's sequence as long as the longest and aligns their ends, so that the read-out never moves.
     pub fixed_length: Option<bool>,

@@ -24,6 +24,7 @@ pub(crate) enum Period {
 pub(crate) struct Timing {
     /// Silence before the sequence; more if the gates and triggers need it.
     pub start_buffer: f64,
+    /// Silence after it; again more if they need it.
     pub end_buffer: f64,
     pub period: Period,
     /// In place of each acquisition's own duration.
@@ -305,6 +306,8 @@ impl Draft<'_> {
                 recording.samples as f64 / recording.sample_rate + models[recording.digitizer].dead_time;
             recording.triggers.last().map(|last| last + busy)
         });
+        let added = self.shot.added.iter().map(|added| added.start + added.duration);
+        self.shot.duration = added.fold(self.shot.duration, f64::max);
         let shortest = played.chain(recorded).fold(self.shot.duration, f64::max);
         let wanted = match &timing.period {
             Period::Relaxed(rest) => shortest.max(self.shot.duration + rest),
