@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../../schemas/device.schema.json
 # What is true of the built-in simulated chip. Only the simulator reads this.
 kind: device
+format: 1
 qubits:
   q0:
     qubit_frequency: 5.1 GHz

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../../schemas/queue.schema.json
 kind: queue
+format: 1
 name: nightly
 description: Independent checks of coherence and read-out. Set the limits to suit your chip.
 on_failure: continue

@@ -30,6 +30,14 @@ fn widen(schema: &mut schemars::Schema) {
     if let Some(Json::String(description)) = object.get_mut("description") {
         *description = description.replace('\n', " ");
     }
+    // A variant's description stands on the one-key map around it, but editors show the key's.
+    if let Some(description) = object.get("description").cloned()
+        && let Some(Json::Object(keys)) = object.get_mut("properties")
+        && keys.len() == 1
+        && let Some(Json::Object(key)) = keys.values_mut().next()
+    {
+        key.entry("description").or_insert(description);
+    }
     let mut types: Vec<Json> = match object.get("type") {
         Some(Json::Array(types)) => types.clone(),
         Some(one) => vec![one.clone()],

@@ -8,10 +8,9 @@ use crate::lab::{Lab, near, shipped};
 
 const KINDS: [&str; 5] = ["recipe", "station", "calibration", "device", "queue"];
 
-/// The keys with no description. That of a step or a stage stands on the one-key map around it.
+/// The keys with no description.
 fn undescribed(schema: &Value, path: &str, found: &mut Vec<String>) {
-    let keys =
-        schema["properties"].as_object().filter(|keys| keys.len() > 1 || schema["description"].is_null());
+    let keys = schema["properties"].as_object();
     found.extend(
         keys.into_iter()
             .flatten()
@@ -71,6 +70,7 @@ fn every_command_works_in_a_new_lab() {
     for file in files.iter().filter(|file| file.ends_with(".yaml")) {
         lab.ok(&format!("validate {file}"));
         let text = lab.read(file);
+        assert!(text.contains("\nkind: ") && text.contains("\nformat: 1\n"), "{file}");
         let schema = text.lines().next().unwrap().split("$schema=").nth(1).unwrap();
         assert!(lab.path(file).with_file_name(schema).exists(), "{file}");
     }

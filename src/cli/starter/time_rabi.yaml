@@ -1,4 +1,6 @@
 # yaml-language-server: $schema=../schemas/recipe.schema.json
+kind: recipe
+format: 1
 name: time_rabi
 description: Drive the qubit for longer and longer, to find its Rabi frequency.
 vars:
