@@ -96,7 +96,7 @@ fn template_mistakes_and_runaways_are_refused() {
     for (text, said) in [
         ("{{ max_dealy }}", "did you mean `max_delay`?"),
         ("{{ 1 if true else max_dealy }}", "did you mean `max_delay`?"),
-        ("{{ 1.0 / (max_delay - max_delay) }}", "zero"),
+        ("{{ 1.0 / (max_delay - max_delay) }}", "1.0 / 0.0"),
         ("{{ 'a' * 90000000 }}", "limit"),
         ("{% for i in range(9999) %}{% for j in range(9999) %}{% endfor %}{% endfor %}", "limit"),
     ] {
