@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../../schemas/queue.schema.json
 kind: queue
+format: 1
 name: tuneup
 description: From design values to tuned gates and read-out. Run it with --update.
 on_failure: continue   # only what needs a failed entry is left out
