@@ -18,6 +18,12 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = os.environ | {"PATH": f"{Path(os.environ['RUNNER']).resolve().parent}{os.pathsep}{os.environ['PATH']}"}
+# The manual gives no seeds, but a check must not depend on the draw.
+SEEDED = """runner() {
+    case "$*" in *--seed*) ;; run\\ * | queue\\ *) set -- "$@" --seed 1 ;; esac
+    command runner "$@"
+}
+"""
 
 
 def shell(script: str, folder: Path, **variables: str) -> None:
@@ -51,7 +57,7 @@ def check_page(page: Path, folder: Path) -> int:
         if language == "yaml":
             shell(f"runner validate {name}", folder)
         elif language == "sh":
-            shell(body, folder)
+            shell(SEEDED + body, folder)
         elif language == "python" or language == "python pyspark" and "--pyspark" in sys.argv:
             subprocess.run([sys.executable, "-c", body], cwd=folder, check=True)
     return len(blocks)
