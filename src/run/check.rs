@@ -70,6 +70,11 @@ impl Experiment {
         Ok(self)
     }
 
+    /// Checks the experiment of a stored run, which must open even if a new run of it would be refused.
+    pub fn checked_as_stored(self) -> Result<Self, Problems> {
+        self.checked()
+    }
+
     fn survey(&mut self) -> Result<(), Problems> {
         let (points, all) = (self.sweep.points(), self.all_points());
         // A fault is most often at an end of a sweep, where a long one would otherwise get to last.

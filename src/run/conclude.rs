@@ -129,6 +129,7 @@ impl<'a> Conclusion<'a> {
         let folder = self.data_folder();
         let mut table = store::read_table(&folder, self.experiment.loops(), (every > 1).then_some(&keep))
             .map_err(unreadable(&folder))?;
+        table.conditions = self.experiment.conditions();
         table.window = reduction
             .weighting
             .window

@@ -10,6 +10,7 @@ pub(crate) mod bench;
 mod check;
 mod compile;
 mod conclude;
+mod conditions;
 mod diagram;
 mod error;
 mod experiment;

@@ -74,7 +74,7 @@ impl Stored {
             ));
             return Err(problem.help("put it back as it was; to measure the new recipe, run it").into());
         }
-        experiment.checked()
+        experiment.checked_as_stored()
     }
 
     /// Makes sure that the Parquet files hold all that was measured. For a run that is still going

@@ -104,6 +104,7 @@ impl Fit {
         let sweep = Sweep::read(self, table, rows)?;
         let context = Context {
             stage: self,
+            table,
             unit: table.unit(&self.x),
             imported: table.imported,
             normalized: sweep.normalized,

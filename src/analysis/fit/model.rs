@@ -10,6 +10,7 @@ use super::record::{Point, Record};
 use super::{Fit, cosine, exponential, fringe, line, qubit_line, resonator};
 use crate::analysis::Refusal;
 use crate::figure::Mark;
+use crate::table::Table;
 use crate::units::{Unit, show};
 
 /// A curve to fit.
@@ -140,6 +141,8 @@ impl fmt::Display for Parameter {
 /// What a model may know besides the points.
 pub(super) struct Context<'a> {
     pub stage: &'a Fit,
+    /// The table that the points are from, for how they were measured.
+    pub table: &'a Table,
     /// The unit of x.
     pub unit: Unit,
     pub imported: bool,

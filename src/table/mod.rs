@@ -1,8 +1,11 @@
 //! Measured data in memory: what `store` reads and `analysis` works on.
 
+mod conditions;
+
 use indexmap::IndexMap;
 use num_complex::Complex32;
 
+pub(crate) use self::conditions::Conditions;
 use crate::units::Unit;
 
 /// The values of one column.
@@ -57,6 +60,7 @@ pub struct Table {
     pub(crate) window: Option<(f64, f64)>,
     /// Measured elsewhere, so nothing is known of how it was played.
     pub(crate) imported: bool,
+    pub(crate) conditions: Conditions,
 }
 
 impl Table {

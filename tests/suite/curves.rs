@@ -1,0 +1,1 @@
+//! Decays and fringes whose shape is not the plain one.

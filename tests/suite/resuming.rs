@@ -1,0 +1,1 @@
+//! Stored runs that are resumed, moved, damaged or analysed again.

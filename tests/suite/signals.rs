@@ -1,0 +1,1 @@
+//! Signals, terminals and cancelling: every way out of a run reaches the safe state.

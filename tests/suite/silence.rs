@@ -1,0 +1,1 @@
+//! Every key takes effect, or says that it does not.

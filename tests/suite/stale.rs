@@ -1,0 +1,1 @@
+//! Runs whose calibration is out of date.
