@@ -40,7 +40,10 @@ pub(crate) struct Range {
     step: Option<Node>,
     /// The spacing; `linear` by default.
     scale: Option<Scale>,
-    /// A row of values for each pass of the enclosing loop.
+    /// Moves all values but the first and the last off the even steps, by fixed amounts of up to 0.3 of a step,
+    /// so that a fringe faster than the steps cannot pass for a slower one.
+    stagger: Option<Spanned<bool>>,
+    /// A row of values for each slice of the enclosing loop.
     table: Option<Vec<Spanned<Vec<Node>>>>,
 }
 
@@ -253,7 +256,12 @@ impl Declared {
         }
         // One point of a span lies at its centre.
         let (count, start) = (count as usize, center.filter(|_| count == 1.0).unwrap_or(start));
+        let stagger = range.stagger.as_ref().filter(|stagger| stagger.value);
         if range.scale == Some(Scale::Log) {
+            if let Some(stagger) = stagger {
+                let problem = stagger.span.problem("`stagger` is for even steps, and a log scale has none");
+                return Err(problem.help("remove `stagger`").into());
+            }
             if range.points.is_none() || start * stop <= 0.0 {
                 let problem = self
                     .span
@@ -268,7 +276,7 @@ impl Declared {
             let value = |index: usize| start + step * index as f64;
             (1..count).try_for_each(|index| self.apart(value(index - 1), value(index), rate))?;
         }
-        Ok(Values::even(start, step, count, rate))
+        Ok(Values::even(start, step, count, rate, stagger.is_some()))
     }
 }
 

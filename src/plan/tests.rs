@@ -32,6 +32,43 @@ fn times_snap_to_the_grid_and_may_not_coincide() {
 }
 
 #[test]
+fn staggered_points_keep_their_ends_their_order_and_the_grid() {
+    for (rate, first, step) in
+        (1..40).flat_map(|n| [(1e9, 0.5, n as f64), (250e6, 0.0, 4.0 + 1.3 * n as f64)])
+    {
+        let range = format!("start: {first} ns, stop: {} ns, points: 61", first + 60.0 * step);
+        if sweep(&format!("- x: {{{range}}}"), Some(rate)).is_err() {
+            continue;
+        }
+        let even = values(&format!("{{{range}}}"), Some(rate));
+        let moved = values(&format!("{{{range}, stagger: true}}"), Some(rate));
+        assert_eq!((moved[0], moved[60]), (even[0], even[60]));
+        assert!(moved.is_sorted_by(|a, b| a < b), "{range}");
+        for (moved, even) in moved.iter().zip(&even) {
+            assert!((moved * rate - (moved * rate).round()).abs() < 1e-6);
+            assert!((moved - even).abs() <= 0.3 * step * 1e-9 + 0.5 / rate + 1e-15, "{range}");
+        }
+    }
+    let falling = values("{start: 1 V, stop: -1 V, step: -0.1 V, stagger: true}", None);
+    assert!(falling.is_sorted_by(|a, b| a > b) && falling[1] != 0.9 && falling[20] == -1.0);
+}
+
+#[test]
+fn no_faster_fringe_looks_like_a_slower_one_at_staggered_points() {
+    // Two fringes that differ by `offset` look alike as far as exp(2πi × offset × t) is constant.
+    let likeness = |times: &[f64], offset: f64| {
+        let turn = |time: &f64| num_complex::Complex64::cis(std::f64::consts::TAU * offset * time);
+        times.iter().map(turn).sum::<num_complex::Complex64>().norm() / times.len() as f64
+    };
+    let even = values("{start: 0 us, stop: 4 us, points: 101}", Some(1e9));
+    let moved = values("{start: 0 us, stop: 4 us, points: 101, stagger: true}", Some(1e9));
+    assert!(likeness(&even, 25e6) > 0.999);
+    // Moves spread evenly over ±0.3 of a step leave sin(0.6π) / 0.6π = 0.5 of the first alias.
+    let worst = (20..10_000).map(|n| likeness(&moved, f64::from(n) * 50e3)).fold(0.0, f64::max);
+    assert!(worst < 0.6, "{worst}");
+}
+
+#[test]
 fn a_table_has_a_row_for_each_pass_of_the_enclosing_loop() {
     let sweep = sweep(
         "- a: [u, v]\n- b: [1, 2]\n- c: [[X90, Y90], [X180], Y180]\n  d: {table: [[1, 2, 3], [4, 5, 6]]}",
@@ -53,6 +90,7 @@ fn mistakes_give_both_lengths_or_the_cure() {
         ("- a: {start: 0, stop: .nan, points: 3}", "not a finite number"),
         ("- a: [1 us, 2 GHz]", "a time is needed"),
         ("- a: {start: 0, stop: 360 deg, step: 90}", "give it its unit"),
+        ("- a: {start: 1, stop: 9, points: 5, scale: log, stagger: true}", "for even steps"),
         ("- a: {start: 0, stop: 1}", "not fully given"),
         ("- a: {start: 0, stop: 1, step: 1e-12}", "limit"),
         ("- a: {start: 0, stop: 1, points: 1e5}\n- b: {start: 0, stop: 1, points: 1e5}", "limit"),
