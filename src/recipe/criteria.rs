@@ -178,19 +178,29 @@ impl Criteria {
         analysis
     }
 
-    /// What `update` would write. An entry that needs a result which was left out is skipped.
+    /// What `update` would write.
     pub fn changes(
         &self,
         analysis: &Analysis,
         calibration: &Calibration,
         qubit: &str,
     ) -> Result<Vec<Change>, Problems> {
+        Ok(self.changes_and_skipped(analysis, calibration, qubit)?.0)
+    }
+
+    /// What `update` would write, and a sentence for each entry that it skips, with the reason.
+    pub fn changes_and_skipped(
+        &self,
+        analysis: &Analysis,
+        calibration: &Calibration,
+        qubit: &str,
+    ) -> Result<(Vec<Change>, Vec<String>), Problems> {
         let nowhere = Span::whole("", "");
         // Moving one result by its error shows how much of that reaches each new value.
         let scope_with = |moved: Option<&str>| {
             let mut scope = self.scope.clone();
             self.outputs.iter().for_each(|(name, _)| {
-                scope.define_absent(name, Problem::new(format!("{name} was left out")))
+                scope.define_absent(name, Problem::new(format!("the data do not determine `{name}`")))
             });
             for (name, result) in &analysis.results {
                 let value = result.value + if moved == Some(name) { result.error } else { 0.0 };
@@ -201,11 +211,19 @@ impl Criteria {
             });
             scope
         };
-        let (scope, mut changes) = (scope_with(None), Vec::new());
+        let scope = scope_with(None);
+        let (mut changes, mut skipped) = (Vec::new(), Vec::new());
         for (key, template) in self.update.entries() {
+            let mut skip = |why: &str| skipped.push(format!("`{}` is not updated: {why}", key.as_str()));
             let mut node = match scope.eval(template) {
-                Err(problems) if problems.0.iter().all(|problem| problem.absent) => continue,
-                Ok(node) if node.is_null() => continue,
+                Err(problems) if problems.0.iter().all(|problem| problem.absent) => {
+                    skip(&problems.0[0].message);
+                    continue;
+                }
+                Ok(node) if node.is_null() => {
+                    skip("its entry under `update` gives no value");
+                    continue;
+                }
                 other => other?,
             };
             let unit = update_unit(key)?.or(node.quantity().map(|quantity| quantity.unit));
@@ -230,6 +248,6 @@ impl Criteria {
             };
             changes.push(Change { old: calibration.written(&change), ..change });
         }
-        Ok(changes)
+        Ok((changes, skipped))
     }
 }
