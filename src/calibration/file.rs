@@ -1,12 +1,11 @@
 //! Changing a calibration on disk: under a lock, atomically, and with a record.
 
-use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::history::{self, Entry};
 use super::{Calibration, Change};
-use crate::disk::replace;
+use crate::disk::{self, Lock, replace};
 use crate::document::{Problem, Problems};
 
 /// Why a calibration was left as it was.
@@ -48,13 +47,13 @@ impl CalibrationFile {
     }
 
     /// Waits for whoever else is changing the file, and reads it as it is then.
-    fn lock(&self) -> Result<(File, Calibration), UpdateError> {
+    fn lock(&self) -> Result<(Lock, Calibration), UpdateError> {
         let path = self
             .path
             .with_file_name(format!(".{}.lock", self.path.file_name().unwrap_or_default().display()));
-        let lock =
-            File::options().append(true).create(true).open(&path).and_then(|file| file.lock().map(|()| file));
-        Ok((lock.map_err(|error| UpdateError::Disk(path, error))?, Calibration::open(&self.path)?))
+        let lock = Lock::wait_for(&path).map_err(|error| UpdateError::Disk(path, error))?;
+        disk::remove_unfinished(&self.path);
+        Ok((lock, Calibration::open(&self.path)?))
     }
 
     /// Makes the changes of a run on `station`. The entry that is returned has the values they replaced.

@@ -1,8 +1,10 @@
 //! Run folders: making one that no other run has, and keeping other processes out of it.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
+
+use crate::disk::Lock;
 
 /// The longest that a name or a label gets in a folder's name.
 const LONGEST_PART: usize = 48;
@@ -35,17 +37,19 @@ pub(crate) fn create_folder(out: &Path, time: &jiff::ZonedDateTime, parts: &[&st
 
 /// The right to write in a folder. The system takes it back when its holder dies.
 pub(crate) struct FolderLock {
-    _file: File,
+    _lock: Option<Lock>,
 }
 
 impl FolderLock {
-    /// `None` if another process has it.
+    /// `None` if another process has it, and an error if the folder cannot be written.
     pub fn take(folder: &Path) -> io::Result<Option<Self>> {
-        let file = File::options().append(true).create(true).open(folder.join(".lock"))?;
-        match file.try_lock() {
+        // A lock can be had in a read-only folder too, where it gives no right to write.
+        tempfile::tempfile_in(folder)?;
+        match Lock::try_take(&folder.join(".lock")) {
+            Ok(lock) => Ok(Some(Self { _lock: Some(lock) })),
             Err(TryLockError::WouldBlock) => Ok(None),
             // Some network drives have no locks, which is no reason not to measure.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Some(Self { _file: file })),
+            Err(TryLockError::Error(_)) => Ok(Some(Self { _lock: None })),
         }
     }
 }

@@ -11,9 +11,9 @@ use polars_arrow::bitmap::Bitmap;
 use polars_arrow::datatypes::{ArrowDataType, TimeUnit};
 use polars_parquet::write;
 use rayon::prelude::*;
-use tempfile::NamedTempFile;
 
 use super::{Field, UNIT_KEY, UNITS_KEY, Values};
+use crate::disk::Replacement;
 use crate::units::Unit;
 
 const OPTIONS: write::WriteOptions = write::WriteOptions {
@@ -83,15 +83,13 @@ pub(crate) struct Writer {
     fields: Vec<Field>,
     /// Made by the first row group, which settles the columns' types.
     encoder: Option<write::FileWriter<BufWriter<File>>>,
-    temporary: NamedTempFile,
+    temporary: Replacement,
 }
 
 impl Writer {
     pub fn create(path: impl AsRef<Path>, fields: Vec<Field>) -> io::Result<Self> {
         let path = path.as_ref().to_owned();
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // Opened by us, since a temporary file would otherwise be private to its owner.
-        let temporary = tempfile::Builder::new().suffix(".tmp").make_in(folder, |at| File::create_new(at))?;
+        let temporary = Replacement::begin(&path)?;
         Ok(Self { path, fields, encoder: None, temporary })
     }
 
@@ -135,7 +133,7 @@ impl Writer {
             let unit = (field.unit != Unit::None).then(|| (UNIT_KEY.into(), field.unit.symbol().into()));
             ArrowField::new(field.name.as_str().into(), kind, true).with_metadata(unit.into_iter().collect())
         });
-        let file = BufWriter::new(self.temporary.as_file().try_clone()?);
+        let file = BufWriter::new(self.temporary.file().try_clone()?);
         write::FileWriter::try_new(file, fields.collect(), OPTIONS).map_err(io_error)
     }
 
@@ -151,8 +149,7 @@ impl Writer {
         let schema = write::schema_to_metadata_key(encoder.schema());
         encoder.end(Some(vec![schema, units])).map_err(io_error)?;
         encoder.into_inner().into_inner()?.sync_all()?;
-        self.temporary.persist(&self.path)?;
-        Ok(())
+        self.temporary.commit(&self.path)
     }
 }
 
