@@ -7,7 +7,7 @@ use super::page::Page;
 use super::{Error, Options, Outcome};
 use crate::calibration::Calibration;
 use crate::disk;
-use crate::document::{Problem, Problems, Source, unknown};
+use crate::document::{Problem, Problems, Source, Template, unknown};
 use crate::recipe::{Bound, Criteria, Recipe, Surroundings};
 use crate::store::import::{self, Request};
 use crate::store::{self, Record, Status, Summary};
@@ -67,6 +67,36 @@ pub(super) fn refuse_update(options: &Options) -> Result<(), Problem> {
     .help("copy the result into the file by hand"))
 }
 
+/// A note for each flag that only a measurement would heed.
+fn idle_flags(recipe: &Recipe, options: &Options) -> Result<Vec<String>, Problem> {
+    let flags = [
+        ("--station", options.station.is_some()),
+        ("--device", options.device.is_some()),
+        ("--seed", options.seed.is_some()),
+        ("--dry-run", options.dry_run),
+    ];
+    let given = flags.into_iter().filter(|(_, given)| *given);
+    let mut notes: Vec<String> = given
+        .map(|(flag, _)| format!("`{flag}` has no effect on a table that was measured elsewhere"))
+        .collect();
+
+    let mut used = Template::names_in(&recipe.section("analysis"));
+    used.extend(Template::names_in(&recipe.section("expect")));
+    let vars = recipe.section("vars");
+    // Variables may use each other, in a chain that is at most as long as their list.
+    for _ in vars.entries() {
+        for (name, value) in vars.entries() {
+            if used.contains(name.as_str()) {
+                used.extend(Template::names_in(value));
+            }
+        }
+    }
+    for (name, _) in options.overrides()?.iter().filter(|(name, _)| !used.contains(name.as_str())) {
+        notes.push(format!("`--set {}` has no effect: the analysis does not use it", name.as_str()));
+    }
+    Ok(notes)
+}
+
 /// Analyses the file into a new run folder. `request` has the user's hints on how to read it.
 pub(crate) fn analyze_table(
     path: &Path,
@@ -82,7 +112,8 @@ pub(crate) fn analyze_table(
     request.loops = loops
         .map(|level| level.iter().map(|variable| (variable.name.clone(), variable.unit)).collect())
         .collect();
-    let import::Imported { table, notes } = import::read(path, &request).map_err(Problem::new)?;
+    let import::Imported { table, mut notes } = import::read(path, &request).map_err(Problem::new)?;
+    notes.extend(idle_flags(recipe, options)?);
 
     let now = jiff::ZonedDateTime::now();
     let parts = [recipe.name.as_str(), options.label.as_deref().unwrap_or_default()];

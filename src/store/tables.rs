@@ -12,6 +12,10 @@ use crate::table::{Column, Shots, Table, Trace};
 use crate::units::Unit;
 
 const KEYS: [&str; 3] = ["point", "acq_channel", "acq_index"];
+/// Columns that an imported table is stored with only if it holds magnitudes alone, or a reflection.
+/// Unlike metadata, a column survives an export.
+pub(super) const IS_MAGNITUDE: &str = "is_magnitude";
+pub(super) const IS_REFLECTION: &str = "is_reflection";
 
 fn numbers(column: &Column) -> &[f64] {
     if let Column::Numbers { values, .. } = column { values } else { &[] }
@@ -57,6 +61,8 @@ pub(crate) fn read_table(
             }
         }
     }
+    table.magnitude_only = table.columns.shift_remove(IS_MAGNITUDE).is_some();
+    table.reflection = table.columns.shift_remove(IS_REFLECTION).is_some();
     let present = |names: Vec<String>| {
         names.into_iter().filter(|name| table.columns.contains_key(name)).collect::<Vec<_>>()
     };
@@ -131,6 +137,11 @@ pub(crate) fn write_table(folder: &Path, run: &str, table: &Table) -> io::Result
         let (amplitude, phase) = i.iter().zip(q).map(|(i, q)| Complex64::new(*i, *q).to_polar()).unzip();
         columns.push((Field::new("iq_amplitude", table.unit("i")), Values::Float(amplitude)));
         columns.push((Field::new("iq_phase", Unit::Radian), Values::Float(phase)));
+    }
+    for (name, holds) in [(IS_MAGNITUDE, table.magnitude_only), (IS_REFLECTION, table.reflection)] {
+        if holds {
+            columns.push((plain(name), Values::Int(vec![1; rows])));
+        }
     }
     let (fields, values) = columns.into_iter().unzip();
     let mut writer = Writer::create(folder.join(DATA), fields)?;

@@ -1,6 +1,7 @@
 //! Measured data in memory: what `store` reads and `analysis` works on.
 
 mod conditions;
+pub(crate) mod delimited;
 
 use indexmap::IndexMap;
 use num_complex::Complex32;
@@ -60,6 +61,10 @@ pub struct Table {
     pub(crate) window: Option<(f64, f64)>,
     /// Measured elsewhere, so nothing is known of how it was played.
     pub(crate) imported: bool,
+    /// The imported `signal` is the magnitude of I + iQ, and the phase is not known.
+    pub(crate) magnitude_only: bool,
+    /// The imported file says that it holds a reflection: S11, S22 and so on.
+    pub(crate) reflection: bool,
     pub(crate) conditions: Conditions,
 }
 

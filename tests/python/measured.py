@@ -1,10 +1,11 @@
 """Runs every measured case through `runner analyze`, and compares it with its reference.
 
-    RUNNER=target/debug/runner SHARED=../shared python tests/python/measured.py [FOLDER]
+    RUNNER=target/debug/runner SHARED=../shared python tests/python/measured.py [FOLDER] [--only TEXT]
 
 The run folders, with their pictures, are kept in FOLDER if one is given.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -14,13 +15,15 @@ from pathlib import Path
 from typing import Any
 
 RUNNER = os.environ.get("RUNNER", "target/debug/runner")
-MEASURED = Path(os.environ.get("SHARED", "../shared")) / "measured"
+SHARED = Path(os.environ.get("SHARED", "../shared"))
+COLLECTIONS = ["measured", "measured-more"]
 
 
-def faults(case: dict[str, Any], out: str) -> list[str]:
+def faults(collection: str, case: dict[str, Any], out: str) -> list[str]:
     """What is wrong with the analysis of one case."""
-    table = str(MEASURED / case["file"])
-    command = [RUNNER, "analyze", table, "--as", case["kind"], "--json", "--out", out]
+    table = SHARED / collection / case["file"]
+    command = [RUNNER, "analyze", str(table), "--as", case["kind"], "--json"]
+    command += ["--out", out, "--label", table.stem]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
     verdict, status = ("ok", 0) if case["verdict"] == "ok" else ("refused", 1)
     if done.returncode != status:
@@ -42,16 +45,25 @@ def faults(case: dict[str, Any], out: str) -> list[str]:
 
 
 def main() -> int:
-    cases = json.loads((MEASURED / "cases.json").read_text(encoding="utf-8"))
-    right = 0
+    parser = argparse.ArgumentParser(description="Checks the analysis of the measured cases.")
+    parser.add_argument("folder", nargs="?", help="keep the run folders here")
+    parser.add_argument("--only", default="", metavar="TEXT", help="only files whose name holds TEXT")
+    arguments = parser.parse_args()
+    tried = wrong = 0
     with tempfile.TemporaryDirectory() as scratch:
-        for case in cases:
-            found = faults(case, sys.argv[1] if len(sys.argv) > 1 else scratch)
-            right += not found
-            for fault in found:
-                print(f"{case['file']}: {fault}")
-    print(f"{right} of {len(cases)} measured cases are right")
-    return 0 if cases and right == len(cases) else 1
+        for collection in COLLECTIONS:
+            cases = json.loads((SHARED / collection / "cases.json").read_text(encoding="utf-8"))
+            cases = [case for case in cases if arguments.only in case["file"]]
+            right = 0
+            for case in cases:
+                found = faults(collection, case, arguments.folder or scratch)
+                right += not found
+                for fault in found:
+                    print(f"{case['file']}: {fault}")
+            print(f"{right} of {len(cases)} cases of {collection} are right")
+            tried += len(cases)
+            wrong += len(cases) - right
+    return 0 if tried and not wrong else 1
 
 
 if __name__ == "__main__":

@@ -74,6 +74,63 @@ fn a_touchstone_file_gives_its_resonator() {
 }
 
 #[test]
+fn a_bare_table_of_levels_is_offered_its_options_and_stops_the_wrong_ones() {
+    // Through a lossy line the levels are negative; behind an amplifier only their noise gives them away.
+    for gain in [0.1, 30.0] {
+        let rows = (0..201).map(|n| {
+            let detuning = 50e3 * (f64::from(n) - 100.0);
+            let notch = 1.0 - 0.7 / Complex64::new(1.0, 2.0 * detuning / 1e6);
+            let s21 = gain * (notch + 0.003 * Complex64::new(scatter(n), scatter(n + 500)));
+            format!("{},{},{}\n", 5.5e9 + detuning, 20.0 * s21.norm().log10(), s21.arg().to_degrees())
+        });
+        let lab = Lab::new();
+        lab.write("bare.csv", rows.collect::<String>());
+        let (command, polar) =
+            ("analyze bare.csv --as trans_sweep", "--column iq_amplitude=2:dB --column iq_phase=3:deg");
+        lab.refuses(command, &["--column frequency=1:Hz", polar]);
+        lab.refuses(&format!("{command} --column frequency=1 --column i=2 --column q=3"), &[polar]);
+        if gain < 1.0 {
+            lab.refuses(&format!("{command} --column frequency=1 --column signal=2"), &["signal=2:dB"]);
+        }
+        near(lab.ok(&format!("{command} --column frequency=1:Hz {polar}")).value("q_loaded"), 5500.0, 60.0);
+    }
+}
+
+#[test]
+fn native_formats_are_named_by_their_content() {
+    let hdf5 = b"\x89HDF\r\n\x1a\n";
+    let files: [(Vec<u8>, &str); 9] = [
+        (hdf5.into(), "an HDF5 file"),
+        ([&[0; 512][..], hdf5].concat(), "an HDF5 file"),
+        ([&hdf5[..], b"\0\0_NCProperties"].concat(), "NetCDF 4"),
+        (b"CDF\x02\0\0\0\0".into(), "NetCDF 3"),
+        ([&b"PK\x03\x04"[..], &[0; 22], b"\x05\0\0\0t.npy"].concat(), "NumPy archive"),
+        (b"\x93NUMPY\x01\0".into(), "NumPy array"),
+        ([&b"MATLAB 7.3 MAT-file"[..], &[b' '; 493], hdf5].concat(), "MATLAB"),
+        (b"\x80\x04\x95".into(), "pickle"),
+        (b"SQLite format 3\0".into(), "SQLite"),
+    ];
+    let lab = Lab::new();
+    for (bytes, format) in files {
+        lab.write("data.h5", bytes).refuses("analyze data.h5 --as t1", &[format, "CSV or Parquet"]);
+    }
+}
+
+#[test]
+fn flags_and_columns_without_effect_say_so() {
+    let lab = Lab::new();
+    lab.write(
+        "t1.csv",
+        format!("delay_us,signal,fridge\n{}", lines(decay(), |t, v| format!("{t},{v},0.01"))),
+    );
+    lab.ok("analyze t1.csv --as t1 --seed 3 --set averages=5").says(&[
+        "column `fridge` is not used",
+        "`--seed` has no effect",
+        "`--set averages` has no effect",
+    ]);
+}
+
+#[test]
 fn a_run_reads_back_from_its_parquet_and_from_its_export() {
     for (recipe, result) in [("t1", "t1"), ("ramsey", "t2_star")] {
         let lab = Lab::new();

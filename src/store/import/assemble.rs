@@ -3,26 +3,40 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::cells::{self, Written, is_missing};
-use super::header::{Stated, words};
 use super::roles::{self, Assignment, Cast, Choice};
 use super::sense::{self, Doubt};
-use super::{Imported, Raw, Request, quoted};
+use super::{Imported, Request, offer};
 use crate::store::export::unguarded;
+use crate::store::tables::{IS_MAGNITUDE, IS_REFLECTION};
+use crate::table::delimited::cells::{self, Cells, Written, is_missing};
+use crate::table::delimited::header::{Stated, words};
+use crate::table::delimited::{Raw, column_name, complex, quoted};
 use crate::table::{Column, Table};
 use crate::units::Unit;
 
 /// Above this, an amplitude without a unit is no voltage at an AWG.
 const MOST_VOLTS: f64 = 20.0;
+/// A note names at most this many unused columns.
+const MOST_NAMED: usize = 5;
 
-pub(super) fn table(raw: Raw, request: &Request, choices: &[Choice]) -> Result<Imported, String> {
-    let roles = roles::assign(&raw.headers, request, choices)?;
+pub(super) fn table(mut raw: Raw, request: &Request, choices: &[Choice]) -> Result<Imported, String> {
+    let imaginary = split_complex(&mut raw);
+    let roles = roles::assign(&raw.headers, request, choices).map_err(|cause| {
+        // Where options are only missing, the likely ones help more than a list of all.
+        match offer::options(&raw, request) {
+            Some(offer) if cause.starts_with(roles::NO_COLUMN) => {
+                format!("{}. {offer}", cause.split(';').next().unwrap_or_default())
+            }
+            _ => cause,
+        }
+    })?;
     let decimal = request.decimal;
     if !matches!(decimal, None | Some('.' | ',')) {
         return Err("`--decimal` is `.` or `,`".into());
     }
     let table = Table { imported: true, ..Table::default() };
-    let mut builder = Builder { raw: &raw, roles: &roles, decimal, table, notes: raw.notes.clone() };
+    let mut builder =
+        Builder { raw: &raw, imaginary: &imaginary, roles: &roles, decimal, table, notes: raw.notes.clone() };
     for cast in roles.casts().iter().filter(|cast| cast.inferred) {
         builder.notes.push(format!("{} is read as `{}`", builder.name(cast), cast.role));
     }
@@ -35,13 +49,30 @@ pub(super) fn table(raw: Raw, request: &Request, choices: &[Choice]) -> Result<I
         builder.table.loops.extend((!names.is_empty()).then_some(names));
     }
     builder.add_signal()?;
+    builder.mark_signal();
     builder.add_labels()?;
     builder.note_repeats();
+    builder.note_unused();
     Ok(Imported { table: builder.table, notes: builder.notes })
+}
+
+/// Leaves the real parts of complex cells in `raw`, and returns a like table of the imaginary parts.
+fn split_complex(raw: &mut Raw) -> Raw {
+    let mut columns = Vec::new();
+    for (header, column) in raw.headers.iter_mut().zip(&mut raw.columns) {
+        let imaginary = complex::split(column);
+        header.complex = imaginary.is_some();
+        columns.push(imaginary.unwrap_or(Cells::Numbers(Vec::new())));
+    }
+    if !raw.headers.iter().any(|header| header.complex) {
+        return Raw::default();
+    }
+    Raw { headers: raw.headers.clone(), columns, lines: raw.lines.clone(), ..Raw::default() }
 }
 
 struct Builder<'a> {
     raw: &'a Raw,
+    imaginary: &'a Raw,
     roles: &'a Assignment,
     decimal: Option<char>,
     table: Table,
@@ -50,7 +81,7 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn name(&self, cast: &Cast) -> String {
-        roles::name(&self.raw.headers, cast.column)
+        column_name(&self.raw.headers, cast.column)
     }
 
     fn option(cast: &Cast, unit: &str) -> String {
@@ -73,6 +104,12 @@ impl Builder<'_> {
         }
         if values.iter().all(|value| value.is_nan()) && cast.role != "reference" {
             return Err(format!("{} holds no numbers", self.name(cast)));
+        }
+        if own.is_some() && cast.unit.is_some() {
+            let name = self.name(cast);
+            self.notes.push(format!(
+                "the cells of {name} state their unit, so the one in `--column` has no effect"
+            ));
         }
         let header = &self.raw.headers[cast.column];
         // A variable may itself be called `gate_v`.
@@ -199,6 +236,9 @@ impl Builder<'_> {
                     "{first} and {second} need the same kind of unit; give both one, as with {cure}"
                 ));
             }
+            if pair == ["i", "q"] {
+                self.refuse_polar([first, second], [&one.0, &other.0])?;
+            }
             self.add(pair[0], one.1, one.0);
             self.add(pair[1], other.1, other.0);
         }
@@ -223,10 +263,74 @@ impl Builder<'_> {
             self.add("population", Unit::None, values);
         }
         if let Some(cast) = roles.get("signal") {
-            let (values, unit) = self.read_linear(cast, |_| None)?;
-            self.add("signal", unit, values);
+            if self.raw.headers[cast.column].complex { self.add_complex(cast)? } else { self.add_real(cast)? }
         }
         Ok(())
+    }
+
+    fn is_spectrum(&self) -> bool {
+        self.table.loops.iter().flatten().next().is_some_and(|name| self.table.unit(name) == Unit::Hertz)
+    }
+
+    /// Stops a magnitude and a phase that options have called I and Q.
+    fn refuse_polar(&self, casts: [&Cast; 2], values: [&[f64]; 2]) -> Result<(), String> {
+        let is_vouched_for = |cast: &&Cast| {
+            let header = &self.raw.headers[cast.column];
+            cast.unit.is_some() || header.unit.is_some() || roles::names(header, &cast.role)
+        };
+        if !self.is_spectrum() || casts.iter().any(is_vouched_for) {
+            return Ok(());
+        }
+        let Some(units) = sense::polar_units(values[0], values[1]) else { return Ok(()) };
+        let magnitude = if units[0] == "dB" { "a level in dB" } else { "a magnitude" };
+        Err(format!(
+            "{} and {} look like {magnitude} and a phase, not like I and Q. Read them with `{}`; {} takes the \
+             values as they are",
+            self.name(casts[0]),
+            self.name(casts[1]),
+            offer::polar(casts.map(|cast| cast.column), units),
+            Self::option(casts[0], "lin"),
+        ))
+    }
+
+    fn add_real(&mut self, cast: &Cast) -> Result<(), String> {
+        let header = &self.raw.headers[cast.column];
+        // A column that is called a signal may well be negative. An S-parameter's magnitude may not.
+        let may_be_negative = roles::names(header, "signal") && header.parameter.is_none();
+        let check = if self.is_spectrum() && !may_be_negative { sense::decibels } else { |_: &[f64]| None };
+        let (values, unit) = self.read_linear(cast, check)?;
+        self.add("signal", unit, values);
+        Ok(())
+    }
+
+    fn add_complex(&mut self, cast: &Cast) -> Result<(), String> {
+        if cast.unit.or(self.raw.headers[cast.column].unit).is_some_and(Stated::is_level) {
+            let (name, cure) = (self.name(cast), Self::option(cast, "lin"));
+            return Err(format!("{name} holds complex numbers, which cannot be in dB; say {cure}"));
+        }
+        let real_parts = self.raw;
+        let (i, unit) = self.read_linear(cast, |_| None)?;
+        self.raw = self.imaginary;
+        let q = self.read_linear(cast, |_| None);
+        self.raw = real_parts;
+        self.add("i", unit, i);
+        self.add("q", unit, q?.0);
+        Ok(())
+    }
+
+    /// Marks a signal that is a magnitude alone, or a reflection.
+    fn mark_signal(&mut self) {
+        let headers = &self.raw.headers;
+        let has_column = |name: &str| headers.iter().any(|header| header.text == name);
+        let is_magnitude = |cast: &Cast| {
+            cast.role == "iq_amplitude"
+                || cast.unit.is_some_and(Stated::is_level)
+                || roles::names(&headers[cast.column], "iq_amplitude")
+        };
+        self.table.magnitude_only = self.table.columns.contains_key("signal")
+            && (has_column(IS_MAGNITUDE) || self.roles.signal().all(is_magnitude));
+        let mut ports = self.roles.signal().filter_map(|cast| headers[cast.column].parameter);
+        self.table.reflection = has_column(IS_REFLECTION) || ports.any(|(to, from)| to == from);
     }
 
     /// The columns that say what kind of row each is.
@@ -259,6 +363,36 @@ impl Builder<'_> {
         }
         self.add("reference", Unit::None, states);
         Ok(())
+    }
+
+    /// Names the columns that are left out, and a `--decimal` that has no text to apply to.
+    fn note_unused(&mut self) {
+        let (headers, used) = (&self.raw.headers, self.roles.columns());
+        if self.decimal.is_some() && used.iter().all(|&at| matches!(self.raw.columns[at], Cells::Numbers(_)))
+        {
+            self.notes.push("`--decimal` has no effect: it is for CSV and other text tables".into());
+        }
+        // A run's own data hold columns that are derived from the others.
+        if ["run", "point"].iter().all(|name| headers.iter().any(|header| header.text == *name)) {
+            return;
+        }
+        let has_header = headers.iter().any(|header| !header.text.is_empty());
+        // In a header, a column without a name is an index, or the empty one after a last delimiter.
+        let unused = (0..headers.len())
+            .filter(|at| !used.contains(at) && !(has_header && headers[*at].text.is_empty()));
+        let mut names: Vec<String> = unused.map(|at| column_name(headers, at)).collect();
+        let count = names.len();
+        if count > MOST_NAMED {
+            names.truncate(MOST_NAMED);
+            names.push(format!("and {} more", count - MOST_NAMED));
+        }
+        if count > 0 {
+            self.notes.push(format!(
+                "{} {} not used",
+                names.join(", "),
+                if count == 1 { "is" } else { "are" }
+            ));
+        }
     }
 
     /// A sweep that repeats may be several sweeps, or may have lost digits in a spreadsheet.

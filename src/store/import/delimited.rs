@@ -1,9 +1,10 @@
 //! Text with a line for each point: finding its delimiter, its header and its rows.
 
-use super::cells::{Cells, is_missing};
-use super::header::{Header, Stated};
-use super::records::{Delimiter, Record, split_at_blanks};
-use super::{MAX_COLUMNS, Raw, check_size};
+use super::{MAX_COLUMNS, check_size};
+use crate::table::delimited::Raw;
+use crate::table::delimited::cells::{Cells, is_missing};
+use crate::table::delimited::header::{Header, Stated};
+use crate::table::delimited::records::{Delimiter, Record, split_at_blanks};
 
 /// A header is at most this far above its rows.
 const HEADER_LINES: usize = 50;
@@ -58,6 +59,32 @@ fn headings(record: &Record, width: usize, delimiter: Delimiter) -> Vec<Header> 
     cells.iter().take(MAX_COLUMNS + 1).map(|cell| Header::new(cell)).collect()
 }
 
+/// The headings of a header on two lines: names above, and units or parts below. A name may stand
+/// over two columns, as `S21` does over `Re` and `Im`.
+fn stacked(upper: &Record, lower: &Record, width: usize, delimiter: Delimiter) -> Option<Vec<Header>> {
+    let below = headings(lower, width, delimiter);
+    if below.len() != width || !upper.is_words() || !lower.is_words() {
+        return None;
+    }
+    let mut names = upper.cells.clone();
+    if 2 * upper.width() == width + 1 && names[..upper.width()].iter().all(|name| !name.is_empty()) {
+        names = (0..width).map(|column| names[column.div_ceil(2)].clone()).collect();
+    } else if names.len() < width || upper.width() > width || is_unit_row(lower) && upper.width() == width {
+        return None;
+    }
+    // A spreadsheet leaves the second of two merged cells empty.
+    for column in 1..width {
+        if names[column].is_empty() {
+            names[column] = names[column - 1].clone();
+        }
+    }
+    let joined = names.iter().zip(below).map(|(name, below)| match Stated::parse(&below.text) {
+        Some(_) => Header::new(name).with_unit(Some(&below.text)),
+        None => Header::new(&format!("{name} {}", below.text)),
+    });
+    Some(joined.collect())
+}
+
 /// The likeliest header among the lines above some rows; one without names if there is none.
 fn best_header(
     above: &[Record],
@@ -76,7 +103,18 @@ fn best_header(
         is_header.then_some((rank, Candidate { headers, line: record.line, known }))
     });
     let nameless = || Candidate { headers: vec![Header::default(); width], line: rows[0].line - 1, known: 0 };
-    candidates.max_by_key(|(rank, _)| *rank).map_or_else(nameless, |(_, candidate)| candidate)
+    let single = candidates.max_by_key(|(rank, _)| *rank).map_or_else(nameless, |(_, candidate)| candidate);
+    if let [.., upper, lower] = above
+        && width <= MAX_COLUMNS
+        && let Some(headers) = stacked(upper, lower, width, delimiter)
+    {
+        let known = headers.iter().take(50).filter(|header| known(header)).count();
+        let repeats_a_name = single.headers.windows(2).any(|pair| pair[0] == pair[1]);
+        if known >= 2 && (known > single.known || known == single.known && repeats_a_name) {
+            return Candidate { headers, line: lower.line, known };
+        }
+    }
+    single
 }
 
 /// The first header with two known names, so that a second table cannot hide the first. Failing

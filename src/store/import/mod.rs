@@ -1,15 +1,15 @@
 //! Tables that were measured elsewhere.
 //!
 //! A reader ([`delimited`], [`touchstone`] or Parquet) cuts a file into [`Raw`] columns. [`roles`]
-//! finds the column for each thing that the [`Request`] needs, by its [`header`] or by the user's
-//! options. [`cells`] makes numbers of the text, and [`sense`] stops those that cannot be in the
-//! unit they would be read in. Whatever is assumed on the way is in [`Imported::notes`].
+//! finds the column for each thing that the [`Request`] needs, by its heading or by the user's
+//! options. [`assemble`] makes numbers of the text, and [`sense`] stops those that cannot be in the
+//! unit they would be read in. For a file without a header, [`offer`] works out the likely options,
+//! and [`native`] names the formats that are not read. Whatever is assumed on the way is in [`Imported::notes`].
 
 mod assemble;
-mod cells;
 mod delimited;
-mod header;
-mod records;
+mod native;
+mod offer;
 mod roles;
 mod sense;
 mod touchstone;
@@ -18,16 +18,16 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use cells::Cells;
-use header::Header;
 use roles::Choice;
 
 use super::parquet;
+use crate::table::delimited::cells::Cells;
+use crate::table::delimited::header::Header;
+use crate::table::delimited::{MAX_LINE_BYTES, Raw};
 use crate::table::{Column, Table};
 use crate::units::Unit;
 
 const MAX_TEXT_BYTES: u64 = 256 << 20;
-const MAX_LINE_BYTES: usize = 1 << 20;
 const MAX_ROWS: usize = 20_000_000;
 const MAX_COLUMNS: usize = 1000;
 
@@ -51,24 +51,6 @@ pub(crate) struct Imported {
     pub notes: Vec<String>,
 }
 
-/// A file's columns before they have a meaning.
-#[derive(Debug, Default)]
-struct Raw {
-    headers: Vec<Header>,
-    columns: Vec<Cells>,
-    /// The line of each row; empty if the file has no lines.
-    lines: Vec<usize>,
-    /// Semicolons part the cells, as where the decimal mark is a comma.
-    semicolons: bool,
-    notes: Vec<String>,
-}
-
-impl Raw {
-    fn place(&self, row: usize) -> String {
-        self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
-    }
-}
-
 /// Reads a CSV, TSV, whitespace-separated, Touchstone or Parquet file. An error starts with the path.
 pub(crate) fn read(path: &Path, request: &Request) -> Result<Imported, String> {
     read_file(path, request).map_err(|cause| format!("{}: {cause}", path.display()))
@@ -79,9 +61,12 @@ fn read_file(path: &Path, request: &Request) -> Result<Imported, String> {
     let choices = roles::choices(request)?;
     let mut file = File::open(path).map_err(unreadable)?;
     let mut bytes = Vec::new();
-    (&mut file).take(4).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes == b"PAR1" {
+    (&mut file).take(native::HEAD_BYTES).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.starts_with(b"PAR1") {
         return assemble::table(read_parquet(path, request, &choices)?, request, &choices);
+    }
+    if let Some(refusal) = native::refusal(&bytes) {
+        return Err(refusal);
     }
     // A pipe does not tell its length, so the reading is bounded too.
     let stated = file.metadata().map_err(unreadable)?.len();
@@ -144,12 +129,6 @@ fn check_size(rows: usize, columns: usize) -> Result<(), String> {
         ));
     }
     Ok(())
-}
-
-/// Users' text for a message: on one line, and not too long.
-fn quoted(text: &str) -> String {
-    let start: String = text.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    format!("`{start}{}`", if text.chars().nth(40).is_some() { "…" } else { "" })
 }
 
 #[cfg(test)]

@@ -1,9 +1,12 @@
 //! Which column is which: by the user's options first, then by the headings.
 
-use super::header::{Header, Stated, words};
-use super::{Request, quoted};
+use super::Request;
+use crate::table::delimited::header::{Header, Stated, ports, words};
+use crate::table::delimited::{column_name, quoted};
 use crate::units::Unit;
 
+/// How the messages start that say that a role is not filled.
+pub(super) const NO_COLUMN: &str = "no column";
 /// The roles other than the sweep variables, each with the other names it goes by.
 const ROLES: [(&str, &[&str]); 11] = [
     ("i", &["real", "in phase", "inphase"]),
@@ -32,11 +35,7 @@ const SIGNALS: [&[&str]; 7] = [
     &["iq_phase"],
 ];
 /// Words that add nothing to the name of a measured column.
-const FILLERS: [&str; 18] = [
-    "s11",
-    "s12",
-    "s21",
-    "s22",
+const FILLERS: [&str; 14] = [
     "iq",
     "measured",
     "mean",
@@ -52,6 +51,29 @@ const FILLERS: [&str; 18] = [
     "voltage",
     "quadrature",
 ];
+
+/// What instruments call their channels and traces, before a number or a letter.
+const CHANNELS: [&str; 9] = ["ch", "chan", "channel", "tr", "trc", "trace", "port", "adc", "qubit"];
+
+/// A name without the channel that it belongs to, as in `CH1_S21re`, `Trace 2 real` or `q0_phase`.
+fn without_channel(words: &[String]) -> Vec<String> {
+    let is_label = |word: &str| word.parse::<u32>().is_ok() || matches!(word, "a" | "b" | "c" | "d");
+    let (mut kept, mut rest) = (Vec::new(), words);
+    while let [word, later @ ..] = rest {
+        rest = later;
+        let stem = word.trim_end_matches(|c: char| c.is_ascii_digit());
+        let is_numbered = stem.len() < word.len();
+        // A last word `Q1` is more likely a quadrature than a qubit.
+        if is_numbered && (CHANNELS.contains(&stem) || stem == "q" && !later.is_empty()) {
+            continue;
+        }
+        match later {
+            [label, after @ ..] if CHANNELS.contains(&word.as_str()) && is_label(label) => rest = after,
+            _ => kept.push(word.clone()),
+        }
+    }
+    kept
+}
 
 /// One `--column` option.
 #[derive(Clone, Debug)]
@@ -147,11 +169,15 @@ fn variable_rank(header: &Header, name: &str) -> Option<u8> {
         "state" => &["prepared", "preparation"],
         _ => &[],
     };
+    if header.complex {
+        return None;
+    }
     let wanted = words(name);
     let mut own = if header.unknown.is_some() { header.words_before_bracket() } else { header.words.clone() };
     if own == wanted || words(&header.text) == wanted {
         return Some(1);
     }
+    own = without_channel(&own);
     let played = own.len() > 1 && ["drive", "pulse"].contains(&own[0].as_str());
     const QUALIFIERS: [&str; 11] = [
         "drive", "pulse", "sweep", "probe", "rf", "flux", "total", "sequence", "prepared", "time", "voltage",
@@ -171,20 +197,29 @@ fn variable_rank(header: &Header, name: &str) -> Option<u8> {
 
 /// How well a heading names another role; 0 is best.
 fn role_rank(header: &Header, role: &str, synonyms: &[&str]) -> Option<u8> {
+    // A column of complex numbers can only be the whole signal, whatever it is called.
+    if header.complex {
+        let as_real = Header { complex: false, ..header.clone() };
+        return (role == "signal").then(|| role_rank(&as_real, role, synonyms).map_or(1, |_| 0));
+    }
     let mut own = if header.unknown.is_some() { header.words_before_bracket() } else { header.words.clone() };
     if own == words(role) && role != "signal" || header.words == words(role) {
         return Some(0);
     }
     let is_name = |own: &[String]| own.join(" ") == role || synonyms.contains(&own.join(" ").as_str());
-    let plain = |own: &mut Vec<String>| own.retain(|word| !FILLERS.contains(&word.as_str()));
-    let mut whole = header.words.clone();
-    if is_name(&whole) {
+    let plain =
+        |own: &mut Vec<String>| own.retain(|word| !FILLERS.contains(&word.as_str()) && ports(word).is_none());
+    if is_name(&header.words) {
         return Some(1);
     }
+    // A name with a channel ranks after the same name without one.
+    let mut whole = without_channel(&header.words);
+    let (is_named, by_channel) = (!whole.is_empty(), 2 * u8::from(whole != header.words));
+    own = without_channel(&own);
     plain(&mut own);
     plain(&mut whole);
     if is_name(&whole) || is_name(&own) {
-        return Some(1);
+        return Some(1 + by_channel);
     }
     // In `S21 (dB)` and `S21 (deg)` only the unit tells.
     let by_unit = match header.unit {
@@ -193,8 +228,21 @@ fn role_rank(header: &Header, role: &str, synonyms: &[&str]) -> Option<u8> {
         None if header.text.contains('|') => "iq_amplitude",
         _ => "signal",
     };
-    let is_bare = whole.is_empty() && !header.words.is_empty() && header.words != ["state"];
-    (role == by_unit && (is_bare || whole == ["db"] && role != "signal")).then_some(2)
+    let is_bare = whole.is_empty() && is_named && header.words != ["state"];
+    (role == by_unit && (is_bare || whole == ["db"] && role != "signal")).then_some(2 + by_channel)
+}
+
+/// Whether a heading by itself gives its column this role.
+pub(super) fn names(header: &Header, role: &str) -> bool {
+    role_rank(header, role, synonyms(role)).is_some()
+}
+
+fn synonyms(role: &str) -> &'static [&'static str] {
+    ROLES.iter().find(|(name, _)| *name == role).map_or(&[], |(_, synonyms)| synonyms)
+}
+
+fn is_signal(role: &str) -> bool {
+    SIGNALS.iter().any(|set| set.contains(&role))
 }
 
 /// Whether a heading is one that is looked for, which tells a header from other lines.
@@ -206,14 +254,6 @@ pub(super) fn is_known(header: &Header, request: &Request, choices: &[Choice]) -
     variables(request).any(|(name, _)| variable_rank(header, name).is_some())
         || ROLES.iter().any(|(role, synonyms)| role_rank(header, role, synonyms).is_some())
         || choices.iter().any(named)
-}
-
-/// A column for a message.
-pub(super) fn name(headers: &[Header], column: usize) -> String {
-    match headers[column].text.as_str() {
-        "" => format!("column {}", column + 1),
-        text => format!("column {}", quoted(text)),
-    }
 }
 
 fn listing(headers: &[Header]) -> String {
@@ -249,6 +289,11 @@ impl Assignment {
         &self.0
     }
 
+    /// The one or two columns of the signal.
+    pub fn signal(&self) -> impl Iterator<Item = &Cast> {
+        self.0.iter().filter(|cast| is_signal(&cast.role))
+    }
+
     pub fn columns(&self) -> Vec<usize> {
         self.0.iter().map(|cast| cast.column).collect()
     }
@@ -267,9 +312,9 @@ impl Assignment {
         match ranked[..] {
             [(best, first), (next, second), ..] if best == next => Err(format!(
                 "{} (number {}) and {} (number {}) could both be `{role}`; choose with `--column {role}={}`",
-                name(headers, first),
+                column_name(headers, first),
                 first + 1,
-                name(headers, second),
+                column_name(headers, second),
                 second + 1,
                 first + 1,
             )),
@@ -292,8 +337,25 @@ pub(super) fn assign(
     let (mut found, mut units) = (Assignment::default(), Vec::new());
     for choice in choices {
         match choice.resolve(headers)? {
+            (Some(column), unit) if headers[column].complex => {
+                if !matches!(choice.role.as_str(), "signal" | "i" | "q") {
+                    return Err(format!(
+                        "{} holds complex numbers, so it cannot be `{}`; `--column signal={}` reads it as I and Q",
+                        column_name(headers, column),
+                        choice.role,
+                        column + 1
+                    ));
+                }
+                match found.get("signal") {
+                    None => found.0.push(Cast { role: "signal".into(), column, unit, inferred: false }),
+                    Some(signal) if signal.column == column => {}
+                    Some(_) => {
+                        return Err("two columns are chosen, but a complex one is the whole signal".into());
+                    }
+                }
+            }
             (Some(column), _) if found.columns().contains(&column) => {
-                return Err(format!("two `--column` options name {}", name(headers, column)));
+                return Err(format!("two `--column` options name {}", column_name(headers, column)));
             }
             (Some(column), unit) => {
                 found.0.push(Cast { role: choice.role.clone(), column, unit, inferred: false })
@@ -308,23 +370,19 @@ pub(super) fn assign(
         if n == 0 && cast.is_none() {
             let unit = if *unit == Unit::None { "" } else { ":UNIT" };
             return Err(format!(
-                "no column is `{variable}`; choose one by its heading or number with `--column {variable}=COLUMN{unit}`. {}",
+                "{NO_COLUMN} is `{variable}`; choose one by its heading or number with `--column {variable}=COLUMN{unit}`. {}",
                 listing(headers)
             ));
         }
         found.0.extend(cast);
     }
 
-    let find = |found: &Assignment, role: &str| {
-        let synonyms = ROLES.iter().find(|(name, _)| *name == role).map_or(&[][..], |(_, synonyms)| synonyms);
-        match found.get(role) {
-            Some(cast) => Ok(Some(cast.clone())),
-            None => found.find(headers, role, &|header| role_rank(header, role, synonyms)),
-        }
+    let find = |found: &Assignment, role: &str| match found.get(role) {
+        Some(cast) => Ok(Some(cast.clone())),
+        None => found.find(headers, role, &|header| role_rank(header, role, synonyms(role))),
     };
     // The user's choice of a signal rules out the other kinds.
-    let wanted: Vec<&String> =
-        chosen.iter().filter(|role| SIGNALS.iter().any(|set| set.contains(&role.as_str()))).collect();
+    let wanted: Vec<&String> = chosen.iter().filter(|role| is_signal(role)).collect();
     let mut signal = None;
     for set in SIGNALS.iter().filter(|set| wanted.iter().all(|role| set.contains(&role.as_str()))) {
         signal = set.iter().map(|role| find(&found, role)).collect::<Result<Option<Vec<Cast>>, String>>()?;
@@ -334,11 +392,24 @@ pub(super) fn assign(
     }
     let signal = signal.ok_or_else(|| {
         format!(
-            "no columns make one signal: `i` and `q`, `iq_amplitude` and `iq_phase`, `x` and `y`, `population` or \
+            "{NO_COLUMN}s make one signal; that is `i` and `q`, `iq_amplitude` and `iq_phase`, `x` and `y`, `population` or \
              `signal`. Choose with `--column signal=COLUMN`, or `--column i=COLUMN --column q=COLUMN`. {}",
             listing(headers)
         )
     })?;
+    if let [one, other] = &signal[..]
+        && let (Some(first), Some(second)) = (headers[one.column].parameter, headers[other.column].parameter)
+        && first != second
+        && wanted.len() < 2
+    {
+        return Err(format!(
+            "{} and {} are of different S-parameters; choose two of one with `--column {}=COLUMN --column {}=COLUMN`",
+            column_name(headers, one.column),
+            column_name(headers, other.column),
+            one.role,
+            other.role
+        ));
+    }
     found.0.extend(signal.into_iter().filter(|cast| !is_chosen(&cast.role)));
     for role in ["reference", "acq_channel", "acq_index"].into_iter().filter(|role| !is_chosen(role)) {
         found.0.extend(find(&found, role)?);

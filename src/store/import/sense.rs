@@ -59,6 +59,56 @@ pub(super) fn amplitude(values: &[f64]) -> Option<Doubt> {
     (range(values).0 < 0.0).then(|| doubt(values, "but a linear amplitude is never negative", "dB", "lin"))?
 }
 
+/// The levels that a network analyzer shows through a cryostat's lines.
+const USUAL_DECIBELS: std::ops::Range<f64> = -200.0..-1.0;
+/// Amplifier noise is round in the I/Q plane, so I and Q are about equally rough, and hardly ever
+/// differ by more than the second ratio.
+const EQUALLY_ROUGH: std::ops::Range<f64> = 0.6..1.7;
+const MOST_ROUGHNESS_RATIO: f64 = 3.0;
+/// A small step in the I/Q plane moves the phase by this many degrees, or the level by one dB.
+const DEGREES_FOR_A_DECIBEL: f64 = 6.6;
+
+/// Whether a spectrum's values look like levels: those of a lossy line, or of a dip below 0 dB.
+pub(super) fn looks_like_decibels(values: &[f64]) -> bool {
+    let (low, high) = range(values);
+    USUAL_DECIBELS.contains(&low) && high < -0.1 * low
+}
+
+pub(super) fn decibels(values: &[f64]) -> Option<Doubt> {
+    if looks_like_decibels(values) {
+        doubt(values, "which looks like a level in dB", "dB", "lin")
+    } else {
+        None
+    }
+}
+
+/// The units of two columns of a spectrum, if they look like a magnitude and a phase, not like I and Q.
+pub(super) fn polar_units(first: &[f64], second: &[f64]) -> Option<[&'static str; 2]> {
+    let ratio = roughness(second) / roughness(first);
+    let sweep: Vec<f64> = (0..second.len()).map(|row| row as f64).collect();
+    let is_wrapped_degrees = exceeds_a_turn(second) && size(second) <= 360.0 && ratio > MOST_ROUGHNESS_RATIO;
+    let angle = if is_wrapped_degrees || phase(second, &sweep).is_some() { "deg" } else { "rad" };
+    if looks_like_decibels(first) && !EQUALLY_ROUGH.contains(&ratio) {
+        return Some(["dB", angle]);
+    }
+    if is_wrapped_degrees {
+        // With a linear magnitude r, the same step moves the phase by 1/r radians for each unit.
+        let if_linear = (1.0 / size(first)).to_degrees();
+        let is_level = range(first).0 < 0.0
+            || (ratio / DEGREES_FOR_A_DECIBEL).ln().abs() < (ratio / if_linear).ln().abs();
+        return Some([if is_level { "dB" } else { "lin" }, angle]);
+    }
+    None
+}
+
+/// The median size of the second differences.
+fn roughness(values: &[f64]) -> f64 {
+    let bends = values.windows(3).map(|at| (at[0] - 2.0 * at[1] + at[2]).abs());
+    let mut bends: Vec<f64> = bends.filter(|bend| bend.is_finite()).collect();
+    let middle = bends.len() / 2;
+    if bends.is_empty() { f64::NAN } else { *bends.select_nth_unstable_by(middle, f64::total_cmp).1 }
+}
+
 pub(super) fn population(values: &[f64]) -> Option<Doubt> {
     let high = values.iter().filter(|&&value| value > 2.0).count();
     (10 * high > values.len()).then(|| doubt(values, "but a population lies between 0 and 1", "%", "lin"))?

@@ -81,6 +81,71 @@ fn amplitude_and_phase_become_i_and_q() {
 }
 
 #[test]
+fn any_s_parameter_channel_and_second_header_line_is_read() {
+    let headers = [
+        "Freq(GHz),S34(REAL),S34(IMAG)",
+        "CH1_Freq_GHz,CH1_S21re,CH1_S21im",
+        "freq[GHz],re:Trc1_S43,im:Trc1_S43",
+        "f (GHz),RES21,IMS21",
+        "Freq [GHz],\"re(S(2,1))\",\"im(S(2,1))\"",
+        "frequency_ghz,Channel A I,Channel A Q",
+        "frequency_ghz,q0_i,q0_q",
+        "% DATA\n% FREQ   S21\n% GHz   Re.   Im.",
+        "Frequency,S21,\nGHz,Real,Imag",
+        "Frequency,S21,S21\nGHz,Real,Imag",
+    ];
+    for header in headers {
+        let rows = if header.starts_with('%') { "7 1 2\n8 3 4\n" } else { "7,1,2\n8,3,4\n" };
+        let expected = "frequency [7000000000.0, 8000000000.0]; i [1.0, 3.0]; q [2.0, 4.0]";
+        assert_eq!(csv(&format!("{header}\n{rows}"), "frequency", &[]), expected, "{header}");
+    }
+    for header in ["f_ghz db:Trc1_S21 deg:Trc1_S21", "f_ghz S21dB S21deg", "# FREQ S21\n# GHz dB deg"] {
+        let read = csv(&format!("{header}\n7 -20 90\n"), "frequency", &[]);
+        assert_eq!(read, "frequency [7000000000.0]; i [0.0]; q [0.1]", "{header}");
+    }
+    assert!(csv("f_ghz,S21re,S11im\n7,1,2\n", "frequency", &[]).contains("different S-parameters"));
+}
+
+#[test]
+fn complex_cells_are_i_and_q() {
+    let rows = [
+        "1\t(0.5-0.25j)\n2\t(-1e-01+2j)",
+        "1,0.5-0.25i\n2,-0.1+2i",
+        "1   0.5000 - 0.2500i\n2  -0.1000 + 2.0000i",
+        " (1.0e+00+0.0e+00j)  (5.0e-01+-2.5e-01j)\n (2.0e+00+0.0e+00j)  (-1.0e-01+2.0e+00j)",
+        "1;0,5-0,25i\n2;-0,1+2i",
+        "1,np.complex128(0.5-0.25j)\n2,np.complex128(-0.1+2j)",
+    ];
+    let expected = "delay [1e-6, 2e-6]; i [0.5, -0.1]; q [-0.25, 2.0]";
+    for rows in rows {
+        for options in [&["delay=1:us"][..], &["delay=1:us", "signal=2"], &["delay=1:us", "i=2", "q=2"]] {
+            assert_eq!(csv(rows, "delay", options), expected, "{rows}");
+        }
+    }
+    let odd = "delay_us,trace\n1,2j\n2,3\n3,(nan+nanj)\n";
+    assert!(csv(odd, "delay", &[]).ends_with("i [0.0, 3.0, NaN]; q [2.0, 0.0, NaN]"));
+    assert!(csv(odd, "delay", &["iq_amplitude=2"]).contains("`--column signal=2` reads it as I and Q"));
+}
+
+#[test]
+fn magnitudes_and_reflections_are_marked_and_unused_columns_named() {
+    let read = |text, extension| import(text, extension, &request("frequency", &[])).unwrap();
+    let cases = [
+        ("f_ghz,S22 (dB)\n7,-3\n", "csv", (true, true)),
+        ("f_ghz,mag\n7,3\n", "csv", (true, false)),
+        ("f_ghz,signal\n7,3\n", "csv", (false, false)),
+        ("f_ghz,S11re,S11im\n7,3,1\n", "csv", (false, true)),
+        ("# GHz S RI R 50\n7 1 2\n", "s1p", (false, true)),
+        ("# GHz S RI R 50\n7 1 2 3 4 5 6 7 8\n8 2 3 4 5 6 7 8 9\n", "s2p", (false, false)),
+    ];
+    for (text, extension, marks) in cases {
+        let table = read(text, extension).table;
+        assert_eq!((table.magnitude_only, table.reflection), marks, "{text}");
+    }
+    assert_eq!(read(",frequency,signal,power\n0,7e9,1,2\n", "csv").notes, ["column `power` is not used"]);
+}
+
+#[test]
 fn references_labels_and_missing_values() {
     let expected = r#"delay [1e-6, 2e-6, 3e-6, NaN]; axis ["X", "Y", "X", ""]; signal [1.0, NaN, 2.0, 5.0]; reference [NaN, NaN, NaN, 1.0]"#;
     let files = [

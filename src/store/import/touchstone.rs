@@ -2,10 +2,10 @@
 
 use num_complex::Complex64;
 
-use super::cells::Cells;
-use super::header::Header;
 use super::roles::Choice;
-use super::{Raw, quoted};
+use crate::table::delimited::cells::Cells;
+use crate::table::delimited::header::Header;
+use crate::table::delimited::{Raw, quoted};
 
 const MAX_PORTS: usize = 9;
 
@@ -194,7 +194,9 @@ pub(super) fn read(text: &str, extension: &str, choices: &mut Vec<Choice>) -> Re
         }
     };
     let frequency = Header::new("frequency").with_unit(format.frequency_unit.as_deref().or(Some("GHz")));
-    raw.headers = vec![frequency, Header::new("i"), Header::new("q")];
+    // The parameter's name is kept, since it says whether this is a reflection.
+    let part = |role: &str| Header { parameter: Header::new(&names[chosen]).parameter, ..Header::new(role) };
+    raw.headers = vec![frequency, part("i"), part("q")];
     raw.columns = vec![
         Cells::Numbers(points().map(|point| point[0]).collect()),
         Cells::Numbers(values(chosen).map(|value| value.re).collect()),

@@ -1,7 +1,7 @@
 //! Cells to numbers, however they are spelt.
 
 use super::header::Stated;
-use super::{Raw, quoted};
+use super::{Raw, column_name, quoted};
 use crate::table::Column;
 
 /// What SCPI instruments send for infinity and for no number is 9.9e37 and 9.91e37.
@@ -9,7 +9,7 @@ const SCPI_OVERFLOW: f64 = 9.8e37;
 
 /// The cells of one column.
 #[derive(Clone, Debug)]
-pub(super) enum Cells {
+pub(crate) enum Cells {
     Numbers(Vec<f64>),
     /// The cells' text end to end, and where each ends.
     Text(String, Vec<usize>),
@@ -56,7 +56,7 @@ impl Cells {
 }
 
 /// Whether a cell says that there is no value, as Python, R, MATLAB, C and spreadsheets do.
-pub(super) fn is_missing(cell: &str) -> bool {
+pub(crate) fn is_missing(cell: &str) -> bool {
     const WORDS: [&str; 26] = [
         "", "nan", "na", "n/a", "n.a.", "<na>", "null", "none", "nil", "missing", "?", ".", "–", "—", "inf",
         "infinity", "∞", "nan(ind)", "1.#qnan", "1.#ind", "1.#inf", "#n/a", "#nv", "#div/0!", "#value!",
@@ -68,7 +68,7 @@ pub(super) fn is_missing(cell: &str) -> bool {
 
 /// A number as written.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Written<'a> {
+pub(crate) struct Written<'a> {
     negative: bool,
     /// With decimal and grouping marks.
     digits: &'a str,
@@ -140,7 +140,7 @@ fn shown_mark(cells: &Cells) -> Option<char> {
 }
 
 /// A column's decimal mark: its own, or else the one on which the other columns in use agree.
-pub(super) fn decimal_mark(raw: &Raw, column: usize, in_use: &[usize]) -> Result<char, String> {
+pub(crate) fn decimal_mark(raw: &Raw, column: usize, in_use: &[usize]) -> Result<char, String> {
     let agreed = || {
         let mut marks = in_use.iter().filter_map(|&other| shown_mark(&raw.columns[other]));
         marks.next().filter(|&first| marks.all(|mark| mark == first))
@@ -162,7 +162,7 @@ pub(super) fn decimal_mark(raw: &Raw, column: usize, in_use: &[usize]) -> Result
 }
 
 /// A column's values, with NaN where one is missing.
-pub(super) struct Numbers {
+pub(crate) struct Numbers {
     pub values: Vec<f64>,
     /// The unit that the cells themselves state; the values are then in SI units.
     pub unit: Option<Stated>,
@@ -170,7 +170,7 @@ pub(super) struct Numbers {
     pub grouped: Option<String>,
 }
 
-pub(super) fn numbers(raw: &Raw, column: usize, decimal: char) -> Result<Numbers, String> {
+pub(crate) fn numbers(raw: &Raw, column: usize, decimal: char) -> Result<Numbers, String> {
     let mut numbers = Numbers { values: Vec::new(), unit: None, grouped: None };
     if let Cells::Numbers(values) = &raw.columns[column] {
         numbers.values.clone_from(values);
@@ -178,12 +178,7 @@ pub(super) fn numbers(raw: &Raw, column: usize, decimal: char) -> Result<Numbers
     let mut bare = None;
     for (row, cell) in raw.columns[column].texts().enumerate() {
         let fault = |what: &str| {
-            format!(
-                "{}: {} in {} {what}",
-                raw.place(row),
-                quoted(cell),
-                super::roles::name(&raw.headers, column)
-            )
+            format!("{}: {} in {} {what}", raw.place(row), quoted(cell), column_name(&raw.headers, column))
         };
         let quick = cell.parse::<f64>().ok().filter(|_| decimal == '.');
         let (value, unit) = match quick {
@@ -219,7 +214,7 @@ pub(super) fn numbers(raw: &Raw, column: usize, decimal: char) -> Result<Numbers
         numbers.values.push(value);
     }
     if let Some(row) = bare.filter(|_| numbers.unit.is_some()) {
-        let name = super::roles::name(&raw.headers, column);
+        let name = column_name(&raw.headers, column);
         return Err(format!(
             "{}: the cell in {name} has no unit, but others have; give it one",
             raw.place(row)
@@ -232,7 +227,7 @@ pub(super) fn numbers(raw: &Raw, column: usize, decimal: char) -> Result<Numbers
 }
 
 /// Divides by a whole power of ten where it can, which is exact where 1e-6 is not.
-pub(super) fn scale(value: f64, size: f64) -> f64 {
+pub(crate) fn scale(value: f64, size: f64) -> f64 {
     let inverse = (1.0 / size).round();
     if size < 1.0 && (inverse * size - 1.0).abs() < 1e-12 { value / inverse } else { value * size }
 }

@@ -2,6 +2,7 @@
 
 use super::MAX_LINE_BYTES;
 use super::cells::{Written, is_missing};
+use super::complex;
 
 /// The delimiter and the header are sought in this many lines.
 const SAMPLE_LINES: usize = 2000;
@@ -9,7 +10,7 @@ const COMMENT_MARKS: [&str; 4] = ["#", "%", "!", "//"];
 
 /// What parts the cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Delimiter {
+pub(crate) enum Delimiter {
     Byte(u8),
     /// Any run of spaces and tabs.
     Blanks,
@@ -17,7 +18,7 @@ pub(super) enum Delimiter {
 
 /// One line's cells.
 #[derive(Clone, Debug)]
-pub(super) struct Record<'a> {
+pub(crate) struct Record<'a> {
     pub line: usize,
     pub text: &'a str,
     pub cells: Vec<String>,
@@ -27,7 +28,10 @@ pub(super) struct Record<'a> {
 
 impl Record<'_> {
     pub fn numbers(&self) -> usize {
-        self.cells.iter().filter(|cell| Written::new(cell).is_some()).count()
+        self.cells
+            .iter()
+            .filter(|cell| Written::new(cell).is_some() || complex::parts(cell).is_some())
+            .count()
     }
 
     /// The number of cells up to the last that is not empty.
@@ -67,12 +71,23 @@ fn uncommented(line: &str) -> Option<&str> {
 }
 
 /// Splits at blanks, but keeps together what is quoted, and a name with its bracketed unit.
-pub(super) fn split_at_blanks(line: &str) -> Vec<String> {
+pub(crate) fn split_at_blanks(line: &str) -> Vec<String> {
     let mut cells: Vec<String> = Vec::new();
     let mut open = false;
     for word in line.split([' ', '\t']).filter(|word| !word.is_empty()) {
+        // MATLAB writes `0.6 - 0.2i`, where `-` is no missing value.
+        if let [.., real, sign] = &mut cells[..]
+            && matches!(sign.as_str(), "+" | "-")
+            && complex::parts(&format!("{real}{sign}{word}")).is_some()
+            && !open
+        {
+            *real = format!("{real}{sign}{word}");
+            cells.pop();
+            continue;
+        }
+        let is_unit = word.starts_with(['(', '[', '/']) && complex::parts(word).is_none();
         match cells.last_mut() {
-            Some(cell) if open || word.starts_with(['(', '[', '/']) || cell.ends_with('/') => {
+            Some(cell) if open || is_unit || cell.ends_with('/') => {
                 cell.push(' ');
                 cell.push_str(word);
             }

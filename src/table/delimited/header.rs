@@ -4,7 +4,7 @@ use crate::units::{Unit, parse_symbol};
 
 /// A unit that a file or an option states.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Stated {
+pub(crate) enum Stated {
     /// A dimension, and the size in SI units.
     Si(Unit, f64),
     Percent,
@@ -66,7 +66,7 @@ fn spelled_out(text: &str) -> Option<String> {
 
 /// A column's heading.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Header {
+pub(crate) struct Header {
     /// As the file has it; empty if it has none.
     pub text: String,
     /// The name's words, in lower case, without the unit.
@@ -75,6 +75,10 @@ pub(super) struct Header {
     /// What stands where a unit would, but is none that we know. It may be part of the name, as in
     /// `Re(S21)`.
     pub unknown: Option<String>,
+    /// The ports of the S-parameter that it names: 2 and 1 for `Re(S21)`.
+    pub parameter: Option<(u8, u8)>,
+    /// The column's cells are complex numbers.
+    pub complex: bool,
 }
 
 impl Header {
@@ -82,7 +86,8 @@ impl Header {
     pub fn new(text: &str) -> Self {
         let text = text.trim().trim_matches('"').trim();
         let mut header = Self { text: text.to_owned(), ..Self::default() };
-        let mut name = text;
+        let text = &with_plain_ports(text);
+        let mut name = text.as_str();
         let bracket = text.rfind(['(', '[', '{', '<']).filter(|_| text.ends_with([')', ']', '}', '>']));
         if let Some(open) = bracket {
             let inside = &text[open + 1..text.len() - 1];
@@ -103,6 +108,12 @@ impl Header {
             {
                 (header.words, header.unit) = (words(&text[..at]), Some(unit));
             }
+        }
+        header.parameter = header.words.iter().find_map(|word| ports(word));
+        // Analyzers and field solvers put the unit first: `db:Trc1_S21`, `dB(S21)`.
+        if header.unit.is_none() && header.parameter.is_some() {
+            let unit = header.words.iter().position(|word| word == "db" || word == "deg");
+            header.unit = unit.and_then(|at| Stated::parse(&header.words.remove(at)));
         }
         header
     }
@@ -126,6 +137,38 @@ impl Header {
     }
 }
 
+/// The ports of an S-parameter's name, such as `S21`.
+pub(crate) fn ports(word: &str) -> Option<(u8, u8)> {
+    match word.as_bytes() {
+        [b's' | b'S', to @ b'1'..=b'9', from @ b'1'..=b'9'] => Some((to - b'0', from - b'0')),
+        _ => None,
+    }
+}
+
+/// Writes `S(2,1)` and `S_21` as `S21`, and sets that apart in `S21re` and `MAGS21`.
+fn with_plain_ports(text: &str) -> String {
+    const PARTS: [&str; 9] = ["re", "im", "real", "imag", "mag", "abs", "db", "arg", "phase"];
+    for (at, _) in text.match_indices(['s', 'S']).take(20) {
+        let (before, after) = (&text[..at], &text[at + 1..]);
+        let (to, from, length) = match *after.as_bytes() {
+            [b'(', to, b',', from, b')', ..] => (to, from, 5),
+            [b'_', to, from, ..] => (to, from, 3),
+            [to, from, ..] => (to, from, 2),
+            _ => continue,
+        };
+        let name = format!("S{}{}", char::from(to), char::from(from));
+        let attached = before.rsplit(|c: char| !c.is_alphabetic()).next().unwrap_or_default().to_lowercase();
+        if ports(&name).is_none() || !(attached.is_empty() || PARTS.contains(&attached.as_str())) {
+            continue;
+        }
+        let after = &after[length..];
+        if !after.starts_with(char::is_numeric) {
+            return format!("{before} {name} {after}").trim().to_owned();
+        }
+    }
+    text.to_owned()
+}
+
 /// Whether the text only says that there is no unit.
 fn is_placeholder(text: &str) -> bool {
     matches!(text.trim_matches(['(', ')', '[', ']', ' ']), "" | "-" | "#")
@@ -142,7 +185,7 @@ fn starts_word(text: &str, at: usize) -> bool {
 }
 
 /// The words of a name, in lower case, with the usual abbreviations written out.
-pub(super) fn words(name: &str) -> Vec<String> {
+pub(crate) fn words(name: &str) -> Vec<String> {
     let mut words: Vec<String> = Vec::new();
     for (at, c) in name.char_indices().filter(|(_, c)| c.is_alphanumeric()) {
         match words.last_mut() {
