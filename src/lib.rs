@@ -3,6 +3,7 @@
 //! Most people use the `runner` command. The library is for three things:
 //!
 //! - [`run`] measures one recipe with the given [`Options`], and returns its [`Summary`].
+//!   [`run_cancellable`] does the same, and a [`Cancel`] or Ctrl-C stops it in the safe state.
 //! - [`register_driver`] adds an instrument driver, which implements one of the traits in [`instrument`].
 //! - [`register_stage`] adds an analysis stage, which turns a [`Table`] into [`Estimate`]s.
 //!
@@ -48,7 +49,7 @@ pub use analysis::{CustomStage, Estimate, Verdict, register_stage};
 pub use cli::main;
 pub use document::Problems;
 pub use hardware::register_driver;
-pub use run::{Error, Options, run};
+pub use run::{Cancel, Error, Options, run, run_cancellable};
 pub use store::Summary;
 pub use table::Table;
 pub use units::Unit;

@@ -36,7 +36,7 @@ fn files() -> Vec<(String, String)> {
         ("recipes/time_rabi.yaml", include_str!("starter/time_rabi.yaml").to_owned()),
         ("queues/nightly.yaml", queue(include_str!("../../recipes/queues/nightly.yaml"))),
         ("queues/tuneup.yaml", queue(include_str!("../../recipes/queues/tuneup.yaml"))),
-        (".gitignore", "/runs\n.*.lock\n".to_owned()),
+        (".gitignore", "/runs\n.*.lock\n.*.level\n".to_owned()),
     ];
     let schemas = FileKind::ALL
         .map(|kind| (format!("schemas/{}.schema.json", kind.name()), format!("{:#}\n", schema(kind))));

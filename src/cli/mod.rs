@@ -18,15 +18,17 @@ mod revert;
 mod run;
 mod schema;
 mod sim;
+mod spool;
 mod validate;
 mod watch;
 
+use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::output::Output;
-use crate::run::Error;
+use crate::run::{Error, signals};
 
 /// A command's exit status, or the error that gives it.
 type Exit = Result<u8, Error>;
@@ -91,34 +93,44 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let output = Output::new(cli.json, cli.quiet);
-    let exit = match cli.command {
-        Command::Run(args) => run::run(args, &output),
-        Command::Queue(args) => queue::run(args, &output),
-        Command::Resume(args) => resume::run(args, &output),
-        Command::Validate(args) => validate::run(args, &output),
-        Command::Plan(args) => plan::run(args, &output),
-        Command::Check(args) => check::run(args, &output),
-        Command::Analyze(args) => analyze::run(args, &output),
-        Command::List(args) => list::run(args, &output),
-        Command::Export(args) => export::run(args, &output),
-        Command::History(args) => history::run(args, &output),
-        Command::Revert(args) => revert::run(args, &output),
-        Command::Recipes(args) => recipes::run(args, &output),
-        Command::Init(args) => init::run(args, &output),
-        Command::Sim(args) => sim::run(args, &output),
-        Command::Schema(args) => schema::run(args, &output),
+    let own_hook = panic::take_hook();
+    output.spool_panics();
+    // Without this a write past `ulimit -f` still fails, only with no message.
+    let _ = signals::survive_failed_writes();
+    let exit = panic::catch_unwind(AssertUnwindSafe(|| execute(cli.command, &output)));
+    panic::set_hook(own_hook);
+    match exit {
+        Ok(exit) => ExitCode::from(output.finish(exit)),
+        Err(cause) => {
+            output.finish(Ok(0));
+            panic::resume_unwind(cause)
+        }
+    }
+}
+
+fn execute(command: Command, output: &Output) -> Exit {
+    match command {
+        Command::Run(args) => run::run(args, output),
+        Command::Queue(args) => queue::run(args, output),
+        Command::Resume(args) => resume::run(args, output),
+        Command::Validate(args) => validate::run(args, output),
+        Command::Plan(args) => plan::run(args, output),
+        Command::Check(args) => check::run(args, output),
+        Command::Analyze(args) => analyze::run(args, output),
+        Command::List(args) => list::run(args, output),
+        Command::Export(args) => export::run(args, output),
+        Command::History(args) => history::run(args, output),
+        Command::Revert(args) => revert::run(args, output),
+        Command::Recipes(args) => recipes::run(args, output),
+        Command::Init(args) => init::run(args, output),
+        Command::Sim(args) => sim::run(args, output),
+        Command::Schema(args) => schema::run(args, output),
         #[cfg(feature = "bench")]
-        Command::Bench(args) => bench::run(args, &output),
+        Command::Bench(args) => bench::run(args, output),
         Command::Completions { shell } => output.stream(|out| {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "runner", &mut script);
             out.write_all(&script)
         }),
-    };
-    let exit = exit
-        .and_then(|status| output.failure.get().map_or(Ok(status), |why| Err(Error::Failed(why.clone()))));
-    ExitCode::from(exit.unwrap_or_else(|error| {
-        output.error(&error);
-        error.status()
-    }))
+    }
 }

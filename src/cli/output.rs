@@ -1,22 +1,26 @@
 //! All that is printed. Results go to standard output, and everything else to standard error.
 
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
-use std::sync::OnceLock;
 
 use super::Exit;
+use super::spool::{self, Patient, Progress, Spool, Stream};
 use crate::analysis::Verdict;
 use crate::calibration::Change;
 use crate::document::Problem;
 use crate::report;
-use crate::run::{Error, Outcome, quoted};
+use crate::run::{Cancel, Error, Outcome, quoted};
 use crate::units::show_with_error;
 
+/// Only [`Output::stream`] and [`Output::finish`] wait for a reader, so a run may use all else.
 pub(super) struct Output {
     pub json: bool,
     pub quiet: bool,
-    /// Why standard output could not be written, if it could not.
-    pub failure: OnceLock<String>,
+    /// Cancelled when the process is told to end, by a command that catches signals.
+    pub cancel: Cancel,
+    stdout: Spool,
+    stderr: Spool,
 }
 
 fn has_colour(stream: &impl IsTerminal) -> bool {
@@ -47,24 +51,59 @@ pub(super) fn rough_time(seconds: f64) -> String {
 
 impl Output {
     pub fn new(json: bool, quiet: bool) -> Self {
-        Self { json, quiet, failure: OnceLock::new() }
+        let (stdout, stderr) = Spool::pair();
+        Self { json, quiet, cancel: Cancel::new(), stdout, stderr }
     }
 
-    /// Writes what a command is for. A reader that has gone away is no failure.
-    pub fn stream(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Exit {
-        let mut out = BufWriter::new(io::stdout().lock());
-        match write(&mut out).and_then(|()| out.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Error::Failed(format!("cannot write the output: {error}")))
-            }
-            _ => Ok(0),
+    /// A panic's message is printed before the way to the safe state begins, so it must not wait either.
+    pub fn spool_panics(&self) {
+        let stderr = self.stderr.clone();
+        std::panic::set_hook(Box::new(move |panic| {
+            let trace = Backtrace::capture();
+            let trace = if trace.status() == BacktraceStatus::Captured {
+                format!("\n{trace}")
+            } else {
+                String::new()
+            };
+            stderr.line(Stream::Stderr, &format!("runner {panic}{trace}"));
+        }));
+    }
+
+    /// Waits until all has been read, and gives the command's exit status.
+    pub fn finish(&self, exit: Exit) -> u8 {
+        let report = |error: Error| {
+            self.error(&error);
+            error.status()
+        };
+        let mut status = exit.unwrap_or_else(report);
+        let mut all_read = self.stdout.drain(&self.cancel);
+        if let (Some(why), 0 | 1) = (self.stdout.failure(), status) {
+            status = report(Error::Failed(why));
         }
+        all_read &= self.stderr.drain(&self.cancel);
+        if !all_read && status < 2 {
+            status = Error::Interrupted.status();
+        }
+        status
+    }
+
+    /// Writes what a command is for, at its reader's pace. A reader that has gone away is no failure.
+    pub fn stream(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Exit {
+        self.stdout.drain(&self.cancel);
+        let mut out = BufWriter::new(Patient(io::stdout().lock()));
+        let error = write(&mut out).and_then(|()| out.flush()).err();
+        error.as_ref().and_then(spool::failure).map_or(Ok(0), |why| Err(Error::Failed(why)))
     }
 
     /// A failure is kept for the end, since it is no reason to stop measuring.
     fn print(&self, text: &str) {
-        if let Err(error) = self.stream(|out| writeln!(out, "{text}")) {
-            self.failure.get_or_init(|| error.to_string());
+        self.stdout.line(Stream::Stdout, text);
+    }
+
+    /// Shows the progress bar, or takes it away.
+    pub fn bar(&self, progress: Option<Progress>) {
+        if !self.quiet {
+            self.stderr.bar(progress);
         }
     }
 
@@ -91,17 +130,17 @@ impl Output {
 
     /// A line on standard error that is always shown.
     pub fn tell(&self, text: &str) {
-        let _ = writeln!(io::stderr(), "{}", inert(text));
+        self.stderr.line(Stream::Stderr, &inert(text));
     }
 
     pub fn warn(&self, warning: &Problem) {
-        let _ = writeln!(io::stderr(), "{}", warning.render(true, has_colour(&io::stderr())));
+        self.stderr.line(Stream::Stderr, &warning.render(true, has_colour(&io::stderr())));
     }
 
     pub fn error(&self, error: &Error) {
         match error {
             Error::Invalid(problems) => {
-                drop(writeln!(io::stderr(), "{}", problems.render(has_colour(&io::stderr()))))
+                self.stderr.line(Stream::Stderr, &problems.render(has_colour(&io::stderr())))
             }
             Error::Interrupted => self.tell("interrupted"),
             Error::Failed(message) => self.tell(&format!("error: {message}")),

@@ -10,6 +10,7 @@ use serde_json::{Map, Value, json};
 use super::{Exit, Output};
 use crate::disk;
 use crate::document::{FileKind, Node, Problem, Source, unknown};
+use crate::run::signals::{self, Request};
 use crate::run::{Error, read_device, wiring};
 use crate::sim::Device;
 use crate::sim::serve::{Emulation, Injection, Options, Server, Transport};
@@ -196,8 +197,15 @@ pub(super) fn run(Args { command: Command::Serve(args) }: Args, output: &Output)
     let _serving = server.start(&emulation);
 
     let (interrupt, interrupted) = mpsc::channel();
-    ctrlc::set_handler(move || interrupt.send(()).unwrap_or_default())
-        .map_err(|error| Error::Failed(format!("cannot wait for Ctrl-C: {error}")))?;
+    let cancel = output.cancel.clone();
+    let respond = move |request| match request {
+        Request::Suspend => signals::suspend(),
+        Request::End => {
+            cancel.cancel();
+            let _ = interrupt.send(());
+        }
+    };
+    signals::watch(respond).map_err(|error| Error::Failed(format!("cannot wait for Ctrl-C: {error}")))?;
     if let Some(path) = &args.write_station {
         disk::replace(path, text.as_bytes(), false).map_err(Error::disk(path))?;
     }

@@ -1,24 +1,36 @@
-//! Following a measurement: the progress bar, the live page, and Ctrl-C.
+//! Following a measurement: the progress bar, the live page, and signals.
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use num_complex::Complex64;
 
 use super::flags::Watching;
 use super::output::{Output, counted, rough_time};
+use super::spool::Progress;
 use crate::document::Problem;
 use crate::report::{Live, LiveLoop, LiveOptions};
+use crate::run::signals::{self, Request};
 use crate::run::{Error, Experiment, Options, Outcome, Queue, Session, Watcher};
 
-const BAR_STEPS: f64 = 1000.0;
+/// What is at stake when a signal comes.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// Nothing has been touched, so the process may end where it stands.
+    Planning,
+    /// A run must stop by itself, to save its data; it may be suspended.
+    Running,
+    /// Real instruments may be on, so a run must not be suspended either.
+    Driving,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// The run that is being measured.
 struct Current {
-    bar: ProgressBar,
     started: Instant,
     /// The share that was done before this start.
     from: f64,
@@ -29,23 +41,23 @@ pub(super) struct Terminal<'a> {
     realtime: bool,
     live: Option<Live>,
     current: Mutex<Option<Current>>,
-    stop: Arc<AtomicBool>,
-    /// From here on a signal must let the run stop by itself, since instruments may be on.
-    measuring: Arc<AtomicBool>,
+    phase: Arc<Mutex<Phase>>,
 }
 
 impl<'a> Terminal<'a> {
-    /// Takes over Ctrl-C and SIGTERM.
+    /// Takes over Ctrl-C and the other signals.
     pub fn new(output: &'a Output, flags: &Watching) -> Result<Self, Error> {
-        let (stop, measuring) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
-        let (flag, busy) = (stop.clone(), measuring.clone());
-        // It fails only if the program around this library has a handler of its own.
-        let _ = ctrlc::set_handler(move || {
-            flag.store(true, Ordering::SeqCst);
-            if !busy.load(Ordering::SeqCst) {
-                std::process::exit(Error::Interrupted.status().into());
-            }
+        let phase = Arc::new(Mutex::new(Phase::Planning));
+        let (cancel, shared) = (output.cancel.clone(), phase.clone());
+        // The lock is held while responding, so that the run cannot move on to the next phase meanwhile.
+        let watched = signals::watch(move |request| match (request, *lock(&shared)) {
+            (Request::End, Phase::Planning) => std::process::exit(Error::Interrupted.status().into()),
+            (Request::Suspend, Phase::Planning | Phase::Running) => signals::suspend(),
+            (Request::End, _) | (Request::Suspend, Phase::Driving) => cancel.cancel(),
         });
+        if let Err(error) = watched {
+            output.warn(&Problem::new(format!("Ctrl-C will not lead to the safe state: {error}")));
+        }
         let interval = Duration::from_secs_f64(flags.live_interval);
         let live = flags
             .live
@@ -56,21 +68,23 @@ impl<'a> Terminal<'a> {
                 .help("choose another with --live-port")
         })?;
         live.iter().for_each(|live| output.tell(&format!("live view: {}", live.url())));
-        Ok(Self { output, realtime: flags.realtime, live, current: Mutex::new(None), stop, measuring })
+        Ok(Self { output, realtime: flags.realtime, live, current: Mutex::new(None), phase })
     }
 
     pub fn session(&self, options: &Options) -> Session<'_> {
-        self.measuring.store(true, Ordering::SeqCst);
-        Session::new(&Options { realtime: self.realtime, ..options.clone() }, self, self.stop.clone())
+        *lock(&self.phase) = Phase::Running;
+        Session::new(&Options { realtime: self.realtime, ..options.clone() }, self, self.output.cancel.flag())
     }
 
-    fn current(&self) -> std::sync::MutexGuard<'_, Option<Current>> {
-        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    fn end_bar(&self) {
+        if lock(&self.current).take().is_some() {
+            self.output.bar(None);
+        }
     }
 
     /// Prints the end of a run by itself, and gives its exit status.
     pub fn conclude(&self, outcome: &Outcome) -> u8 {
-        self.current().take();
+        self.end_bar();
         self.output.outcome(outcome, true);
         let summary = &outcome.record.summary;
         if summary.partial {
@@ -85,9 +99,19 @@ impl<'a> Terminal<'a> {
     }
 }
 
+impl Drop for Terminal<'_> {
+    fn drop(&mut self) {
+        *lock(&self.phase) = Phase::Running;
+        self.end_bar();
+    }
+}
+
 impl Watcher for Terminal<'_> {
     fn begin(&self, experiment: &Experiment, _folder: &Path, done: f64) {
         let Experiment { recipe, qubit, lab, sweep, totals, .. } = experiment;
+        if lab.device.is_none() {
+            *lock(&self.phase) = Phase::Driving;
+        }
         let how = match (lab.dry_run, lab.is_simulated()) {
             (true, _) => " (dry run, simulated)",
             (false, true) => " (simulated)",
@@ -98,16 +122,7 @@ impl Watcher for Terminal<'_> {
             "{} on {qubit}, station {}{how}: {points}, {time} of instrument time",
             recipe.name, lab.station.name
         ));
-        // indicatif draws on a terminal only.
-        let target =
-            if self.output.quiet { ProgressDrawTarget::hidden() } else { ProgressDrawTarget::stderr() };
-        let bar = ProgressBar::with_draw_target(Some(BAR_STEPS as u64), target)
-            .with_finish(indicatif::ProgressFinish::AndClear);
-        bar.set_style(
-            ProgressStyle::with_template("{wide_bar} {percent:>3}% {msg:14}")
-                .unwrap_or_else(|_| ProgressStyle::default_bar()),
-        );
-        *self.current() = Some(Current { bar, started: Instant::now(), from: done });
+        *lock(&self.current) = Some(Current { started: Instant::now(), from: done });
         if let Some(live) = &self.live {
             let first = sweep.variables.chunk_by(|a, b| a.level == b.level).map(|level| &level[0]);
             let loops = first.map(|variable| {
@@ -129,14 +144,13 @@ impl Watcher for Terminal<'_> {
     }
 
     fn progress(&self, done: f64) {
-        let current = self.current();
-        let Some(Current { bar, started, from }) = current.as_ref().filter(|current| done > current.from)
-        else {
+        let current = lock(&self.current);
+        let Some(Current { started, from }) = current.as_ref().filter(|current| done > current.from) else {
             return;
         };
         let left = started.elapsed().as_secs_f64() * (1.0 - done) / (done - from);
-        bar.set_position((done * BAR_STEPS) as u64);
-        bar.set_message(format!("{} left", rough_time(left.ceil().max(1.0))));
+        let message = format!("{} left", rough_time(left.ceil().max(1.0)));
+        self.output.bar(Some(Progress { done, message }));
         self.live.iter().for_each(|live| live.progress(done, left));
     }
 
@@ -145,7 +159,7 @@ impl Watcher for Terminal<'_> {
     }
 
     fn finished(&self, outcome: &Outcome) {
-        self.current().take();
+        self.end_bar();
         self.output.outcome(outcome, false);
         self.output.say("");
     }

@@ -1,12 +1,13 @@
 //! Keeps two runs off the same instruments, and remembers a run that died with them on.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, TryLockError};
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 
 use super::InstrumentConfig;
+use crate::disk::Lock;
 
 /// The sole use of a station's instruments on this computer, until it is dropped.
 ///
@@ -20,10 +21,15 @@ pub(crate) struct StationLock {
 
 #[derive(Debug)]
 struct Held {
-    _lock: File,
+    _lock: Lock,
     /// A file of its own, since Windows lets nobody else read a locked one.
     note: PathBuf,
     earlier: Option<String>,
+}
+
+/// The folder that the user has chosen for the locks and notes.
+pub(super) fn chosen_folder() -> Option<PathBuf> {
+    std::env::var_os("RUNNER_LOCK_DIR").map(PathBuf::from)
 }
 
 /// Where the locks and notes of the instrument `name` lie, less the extension.
@@ -35,16 +41,9 @@ pub(super) fn state_path(name: &str, config: &InstrumentConfig) -> PathBuf {
             serde_json::json!([name, config.class, config.command, config.arguments]).to_string()
         }
     };
-    let folder = std::env::var_os("RUNNER_LOCK_DIR").map_or_else(std::env::temp_dir, PathBuf::from);
+    let folder = chosen_folder().unwrap_or_else(std::env::temp_dir);
     let readable: String = resource.chars().filter(char::is_ascii_alphanumeric).take(32).collect();
     folder.join(format!("runner-{readable}-{:08x}", crc32fast::hash(resource.as_bytes())))
-}
-
-fn open(path: &Path) -> std::io::Result<File> {
-    path.parent().map(fs::create_dir_all).transpose()?;
-    // Another user's lock file can be read, which is enough to lock it.
-    let writable = File::options().read(true).append(true).create(true).open(path);
-    writable.or_else(|error| File::open(path).map_err(|_| error))
 }
 
 impl StationLock {
@@ -66,11 +65,11 @@ impl StationLock {
         let mut held = Vec::new();
         for path in paths {
             let (file, note) = (path.with_extension("lock"), path.with_extension("holder"));
-            let lock = open(&file).map_err(|error| broken(&file, error))?;
-            let outcome = lock.try_lock();
+            file.parent().map_or(Ok(()), fs::create_dir_all).map_err(|error| broken(&file, error))?;
+            let outcome = Lock::try_take(&file);
             let earlier = fs::read_to_string(&note).ok();
             match outcome {
-                Ok(()) => held.push(Held { _lock: lock, note, earlier }),
+                Ok(lock) => held.push(Held { _lock: lock, note, earlier }),
                 Err(TryLockError::WouldBlock) => {
                     let who = earlier.as_deref().unwrap_or("another run");
                     return Err(format!(

@@ -21,6 +21,7 @@ pub(crate) use bench::{Bench, Setting, Take};
 pub use config::Kind;
 pub(crate) use config::{InstrumentConfig, Ramp, SafeState, Triggering};
 pub use connection::Connection;
+pub(crate) use connection::sleep;
 pub use drivers::register_driver;
 pub(crate) use lock::StationLock;
 pub(crate) use model::Model;

@@ -97,6 +97,8 @@ pub trait Digitizer: Instrument {
     fn arm(&mut self, capture: &Capture) -> Result<(), Fault>;
 
     /// Waits for the records of `capture`, and hands over each once, in any order.
+    ///
+    /// A record that is missing, surplus, too short or not finite counts as a transient fault.
     fn fetch(&mut self, capture: &Capture, each: &mut dyn FnMut(Record<'_>)) -> Result<(), Fault>;
 
     /// In place of [`Digitizer::fetch`], for an averaged capture of one record: its sum under

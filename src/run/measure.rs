@@ -36,6 +36,7 @@ impl Measuring<'_> {
         std::thread::scope(|scope| {
             let mut drawing: Option<std::thread::ScopedJoinHandle<Duration>> = None;
             let mut pause = REFRESH;
+            let mut measured = Ok(());
             while next < end {
                 let started = Instant::now();
                 let (first, unit) = (next, self.unit);
@@ -53,11 +54,14 @@ impl Measuring<'_> {
                     _ => workers.par_iter_mut().enumerate().map(work).collect(),
                 };
                 // Only an unbroken run of jobs is kept, since their count is what a resumed run goes by.
-                for (worker, outcome) in workers.iter().zip(outcomes) {
+                measured = workers.iter().zip(outcomes).try_for_each(|(worker, outcome)| {
                     self.journal.append(&worker.frame).map_err(Error::disk(self.path))?;
                     next += worker.done;
                     self.watcher.progress(next as f64 / end as f64);
-                    outcome?;
+                    outcome
+                });
+                if measured.is_err() {
+                    break;
                 }
                 let by_time = BATCH.as_secs_f64() / started.elapsed().as_secs_f64();
                 let by_size = BATCH_BYTES as f64 / workers[0].frame.len().max(1) as f64;
@@ -78,7 +82,11 @@ impl Measuring<'_> {
                     }));
                 }
             }
-            Ok(())
+            // The scope waits for the picture, and RF must not stay on for that.
+            if drawing.is_some_and(|drawing| !drawing.is_finished()) {
+                workers.iter_mut().for_each(Worker::switch_off);
+            }
+            measured
         })
     }
 }

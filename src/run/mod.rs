@@ -7,6 +7,7 @@
 
 #[cfg(feature = "bench")]
 pub(crate) mod bench;
+mod cancel;
 mod check;
 mod compile;
 mod conclude;
@@ -23,10 +24,12 @@ mod page;
 mod point_plan;
 mod queue;
 mod session;
+pub(crate) mod signals;
 mod simulate;
 mod stored;
 mod worker;
 
+pub use self::cancel::Cancel;
 pub(crate) use self::compile::Compiler;
 pub(crate) use self::conclude::Outcome;
 pub(crate) use self::diagram::timing_diagram;
@@ -46,10 +49,25 @@ use crate::store::Summary;
 /// Validates, measures, analyses and reports one recipe, as `runner run` does, but prints nothing.
 ///
 /// `recipe` is a file or a built-in name. A refused or failed verdict is a [`Summary`] too.
+///
+/// It leaves signals alone, so Ctrl-C ends the program with the instruments as they are. On real
+/// instruments, use [`run_cancellable`] with [`Cancel::on_signals`].
 pub fn run(recipe: &str, options: &Options) -> Result<Summary, Error> {
+    run_cancellable(recipe, options, &Cancel::new())
+}
+
+/// As [`run`], but `cancel` can stop it.
+///
+/// A cancelled run brings the instruments to their safe state, saves what it has measured in a folder
+/// that `runner resume` can finish, and returns [`Error::Interrupted`]. If it is cancelled before it
+/// begins, nothing is touched.
+pub fn run_cancellable(recipe: &str, options: &Options, cancel: &Cancel) -> Result<Summary, Error> {
     let mut lab = Lab::open(options)?;
     lab.check_ready(options.update)?;
     let experiment = Experiment::open(recipe, options, &lab)?;
-    let outcome = Session::new(options, &(), Default::default()).run(&experiment, &mut lab)?;
+    if cancel.is_cancelled() {
+        return Err(Error::Interrupted);
+    }
+    let outcome = Session::new(options, &(), cancel.flag()).run(&experiment, &mut lab)?;
     outcome.stopped.map_or(Ok(outcome.record.summary), Err)
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use num_complex::Complex64;
 
@@ -11,7 +11,7 @@ use super::compile::Played;
 use super::jobs::{Job, Jobs};
 use super::{Compiler, Error, Experiment, Watcher};
 use crate::acquire::{Acquired, Receiver, phase_reference};
-use crate::hardware::{Bench, Capture, Kernel, Setting, ShotTag, Sweep, Take};
+use crate::hardware::{Bench, Capture, Kernel, Setting, ShotTag, Sweep, Take, sleep};
 use crate::seed;
 use crate::station::Recording;
 use crate::store::Reading;
@@ -94,16 +94,13 @@ impl<'a> Worker<'a> {
     }
 
     fn wait(&self, seconds: f64) -> Result<(), Error> {
-        let start = Instant::now();
-        loop {
-            if self.stop.load(Ordering::Relaxed) {
-                return Err(Error::Interrupted);
-            }
-            match seconds - start.elapsed().as_secs_f64() {
-                left if left > 0.0 => std::thread::sleep(Duration::from_secs_f64(left.min(0.02))),
-                _ => return Ok(()),
-            }
-        }
+        let time = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
+        if sleep(time, self.stop) { Ok(()) } else { Err(Error::Interrupted) }
+    }
+
+    /// Switches RF off ahead of the safe state, which does it again and reports what fails.
+    pub fn switch_off(&mut self) {
+        self.bench.switch_off();
     }
 
     fn settle(&self, changed: bool) -> Result<(), Error> {
@@ -256,13 +253,6 @@ impl<'a> Worker<'a> {
                 sweep.keys.reverse();
             }
             let mut values = self.bench.sweep(analyzer, &sweep)?;
-            if values.len() as u64 != count {
-                let name = self.experiment.lab.station.instrument(analyzer);
-                return Err(Error::Failed(format!(
-                    "{name}: a sweep of {count} points gave {} values",
-                    values.len()
-                )));
-            }
             if stop < start {
                 values.reverse();
             }

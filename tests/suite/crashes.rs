@@ -135,7 +135,7 @@ fn a_full_disk_loses_nothing_that_was_written() {
     let mut limited = std::process::Command::new("sh");
     limited
         .current_dir(lab.path(""))
-        .args(["-c", &format!("trap '' XFSZ; ulimit -f 600; exec \"$0\" {line}")])
+        .args(["-c", &format!("ulimit -f 600; exec \"$0\" {line}")])
         .arg(lab.command("").get_program());
     lab.finished(limited.output().unwrap()).exits(3).says(&["cannot write", "runner resume"]);
     let folder = &lab.folders()[0];

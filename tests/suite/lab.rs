@@ -23,6 +23,30 @@ pub fn shipped(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// Under `nohup`, or in a script's background, the tests would pass ignored signals on to `command`.
+#[cfg(unix)]
+pub fn heed_signals(command: &mut Command) {
+    use nix::sys::signal::{SigHandler, Signal, signal};
+
+    let reset = || {
+        let ignored = [Signal::SIGHUP, Signal::SIGINT, Signal::SIGQUIT, Signal::SIGTSTP];
+        // SAFETY: no handler is installed.
+        Ok(ignored.into_iter().try_for_each(|name| unsafe { signal(name, SigHandler::SigDfl) }.map(drop))?)
+    };
+    // SAFETY: `signal` may be called between fork and exec.
+    unsafe { std::os::unix::process::CommandExt::pre_exec(command, reset) };
+}
+
+/// Waits for something that another process does. The limit only keeps a broken test from hanging.
+#[track_caller]
+pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(start.elapsed().as_secs() < 120, "it never came about that {what}");
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+}
+
 impl Lab {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
@@ -50,7 +74,21 @@ impl Lab {
             .current_dir(self.0.path())
             .env("RUNNER_LOCK_DIR", self.path("locks"))
             .args(line.split_whitespace().map(argument));
+        #[cfg(unix)]
+        heed_signals(&mut command);
         command
+    }
+
+    /// As [`Lab::command`], but started by a shell that has first done `setup`.
+    #[cfg(unix)]
+    pub fn in_shell(&self, setup: &str, line: &str) -> Command {
+        let (inner, mut shell) = (self.command(line), Command::new("sh"));
+        shell.current_dir(self.0.path()).env("RUNNER_LOCK_DIR", self.path("locks"));
+        shell
+            .args(["-c", &format!("{setup}; exec \"$0\" \"$@\"")])
+            .arg(inner.get_program())
+            .args(inner.get_args());
+        shell
     }
 
     pub fn run(&self, line: &str) -> Ran {

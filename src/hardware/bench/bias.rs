@@ -1,12 +1,13 @@
 //! Moves a DC source in ramps, from where it really is.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
+use super::last_level::LastLevel;
 use super::retry;
 use crate::hardware::connection::sleep;
-use crate::hardware::{DcSource, Fault, FaultKind, InstrumentConfig, Ramp, lock};
+use crate::hardware::{DcSource, Fault, FaultKind, InstrumentConfig, Ramp};
 use crate::units::{Unit, exact};
 
 /// Levels closer than this are the same; the finest step of a precision source is ten times more.
@@ -22,22 +23,27 @@ pub(super) struct Bias {
     declared: Option<f64>,
     /// Keeps the last level of a source that cannot be read back, since the station file's
     /// `starting_level` is stale once a run has moved it.
-    note: PathBuf,
+    last: LastLevel,
     blind: bool,
+    /// The last level could not be noted, so only this process knows it.
+    unnoted: bool,
 }
 
 impl Bias {
-    pub fn ramped(name: &str, config: &InstrumentConfig) -> Self {
+    /// `folder` is the station file's.
+    pub fn ramped(name: &str, config: &InstrumentConfig, folder: &Path) -> Self {
         Self {
             ramp: Some(config.ramp.unwrap_or_default()),
             declared: config.starting_level.map(|level| level.0),
-            note: lock::state_path(name, config).with_extension("level"),
+            last: LastLevel::new(name, config, folder),
             ..Self::default()
         }
     }
 
     pub fn forget(&mut self) {
-        self.level = None;
+        if !self.unnoted {
+            self.level = None;
+        }
     }
 
     #[inline]
@@ -51,24 +57,41 @@ impl Bias {
         Ok(*self.level.insert(level))
     }
 
+    /// The level of a source that cannot be read back: the station's, unless a run has moved it since.
     fn stated_level(&self) -> Result<f64, String> {
-        let note = std::fs::read_to_string(&self.note).unwrap_or_default();
-        let left = note
-            .split_once(' ')
-            .and_then(|(process, level)| Some((process.parse::<u32>().ok()?, level.parse::<f64>().ok()?)));
-        match (self.declared, left) {
-            (Some(_), Some((process, level))) if process == std::process::id() => Ok(level),
-            (Some(declared), Some((_, level))) if (declared - level).abs() > SAME => Err(format!(
-                "its level cannot be read back, and the last run left it at {level}, not at its `starting_level`. \
-                 Write `starting_level: {level}` in the station file, or delete {} if it has been moved since",
-                self.note.display(),
-                level = exact(level, Unit::Volt),
-            )),
-            (Some(declared), _) => Ok(declared),
-            (None, _) => Err("its level cannot be read back, so a ramp has no starting value. Look at the \
+        let Some(declared) = self.declared else {
+            return Err("its level cannot be read back, so a ramp has no starting value. Look at the \
                  instrument, and give its present level in the station file, such as `starting_level: 0 V`"
-                .to_owned()),
+                .to_owned());
+        };
+        match self.last.read() {
+            Ok(Some(note)) if note.is_own => Ok(note.volts),
+            Ok(Some(note)) if (declared - note.volts).abs() > SAME => {
+                let files: Vec<_> = self.last.files().iter().map(|path| path.display().to_string()).collect();
+                Err(format!(
+                    "its level cannot be read back, and the last run left it at {level}, not at its `starting_level`. \
+                     Write `starting_level: {level}` in the station file, or delete {} if it has been moved since",
+                    files.join(" and "),
+                    level = exact(note.volts, Unit::Volt),
+                ))
+            }
+            // Noting it shows, before the source moves, that its steps can be noted.
+            Ok(_) => self.note(declared).map(|()| declared),
+            Err(damaged) => Err(format!(
+                "its level cannot be read back, and neither can the note of where the last run left it. Look at \
+                 the instrument, give its present level as `starting_level`, and delete {}",
+                damaged.display()
+            )),
         }
+    }
+
+    fn note(&self, level: f64) -> Result<(), String> {
+        self.last.write(level).map_err(|why| {
+            format!(
+                "its level cannot be read back, and that it is at {} cannot be noted in {why}",
+                exact(level, Unit::Volt)
+            )
+        })
     }
 
     /// True if the level had to change. An interrupted ramp stays where it has got to.
@@ -91,6 +114,8 @@ impl Bias {
         };
         let steps = ((target - from).abs() / ramp.step.0 - 1e-9).ceil().max(1.0) as u64;
         let interval = Duration::from_secs_f64(ramp.interval.0);
+        // A full disk is reported at the end, since it must not stop a ramp to the safe state.
+        let mut noted = Ok(());
         for left in (0..steps).rev() {
             let due = self.stepped.map_or(Duration::ZERO, |last| interval.saturating_sub(last.elapsed()));
             if !sleep(due, stop) {
@@ -104,19 +129,11 @@ impl Bias {
             retry(stop, || source.set_level(level))?;
             self.level = Some(level);
             if self.blind {
-                self.keep(level).map_err(|error| {
-                    refused(name, format!("cannot note its level in {}: {error}", self.note.display()))
-                })?;
+                noted = self.note(level);
+                self.unnoted = noted.is_err();
             }
         }
-        Ok(true)
-    }
-
-    /// Replaces the note in one step, so that a killed run leaves a whole one.
-    fn keep(&self, level: f64) -> std::io::Result<()> {
-        let draft = self.note.with_extension("draft");
-        std::fs::write(&draft, format!("{} {level}", std::process::id()))?;
-        std::fs::rename(draft, &self.note)
+        noted.map(|()| true).map_err(|message| refused(name, message))
     }
 }
 

@@ -4,6 +4,8 @@
 //! what each instrument was last told, in a `Slot`, and forgets that whenever something fails.
 
 mod bias;
+mod delivery;
+mod last_level;
 mod slot;
 #[cfg(test)]
 mod tests;
@@ -18,6 +20,7 @@ use indexmap::IndexMap;
 use num_complex::Complex64;
 
 use self::bias::Bias;
+use self::delivery::Delivery;
 use self::slot::Slot;
 use super::connection::{Connection, sleep};
 use super::drivers;
@@ -103,11 +106,12 @@ impl Bench {
             let model =
                 config.ready().and_then(|()| config.model()).map_err(|(_, message)| refused(message))?;
             let driver = drivers::find(&config.driver).map_err(refused)?;
+            let bias = Bias::ramped(name, config, folder);
             let (folder, flag) = (folder.to_owned(), stop.clone());
             let connection =
                 Connection { name: name.clone(), config: config.clone(), model, folder, stop: flag };
             let handle = retry(&stop, || (driver.connect)(&connection))?;
-            slots.push(Slot::new(name, config, handle, Bias::ramped(name, config)));
+            slots.push(Slot::new(name, config, handle, bias));
         }
         Ok(Self { slots, stop, simulated: false, touched: false, pass: 0 })
     }
@@ -158,9 +162,23 @@ impl Bench {
     }
 
     /// Plays `take` and hands over its records. After a passing fault the whole take is played
-    /// again, so a record may come twice; the later one counts.
+    /// again, so a record may come twice; the later one counts. Records that are missing, surplus,
+    /// short or not finite are such a fault.
     pub fn record(&mut self, take: &Take, each: &mut dyn FnMut(Record<'_>)) -> Result<(), Fault> {
-        self.play(take, |digitizer| digitizer.fetch(take.capture, each))
+        if self.simulated {
+            return self.play(take, |digitizer| digitizer.fetch(take.capture, each));
+        }
+        let name = self.slots[take.digitizer].name.clone();
+        self.play(take, |digitizer| {
+            let mut delivery = Delivery::new(take.capture);
+            digitizer.fetch(take.capture, &mut |record| {
+                if delivery.accepts(&record) {
+                    each(record);
+                }
+            })?;
+            let fault = |message| Fault { instrument: name.clone(), message, kind: FaultKind::Transient };
+            delivery.finish().map_err(fault)
+        })
     }
 
     /// Plays `take` and gives its one averaged record's sum under `kernels`, if the digitizer can
@@ -211,6 +229,13 @@ impl Bench {
     /// The present value of a parameter.
     pub fn read(&mut self, instrument: usize, parameter: &str) -> Result<f64, Fault> {
         retry(&self.stop, || self.slots[instrument].read(parameter))
+    }
+
+    /// The quick half of [`Bench::make_safe`], for when the rest has to wait. Faults are left to that.
+    pub fn switch_off(&mut self) {
+        for slot in &mut self.slots {
+            let _ = slot.silence(&UNSTOPPABLE);
+        }
     }
 
     /// Brings every instrument to its declared safe state, whatever becomes of the others: first

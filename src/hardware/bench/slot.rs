@@ -182,6 +182,10 @@ impl Slot {
             let message = format!("a sweep of {} points gave {} values", sweep.keys.len(), values.len());
             return Err(self.fault(FaultKind::Transient, &message));
         }
+        if let Some(point) = values.iter().position(|value| !value.is_finite()) {
+            let message = format!("point {point} of a sweep is not a finite number");
+            return Err(self.fault(FaultKind::Transient, &message));
+        }
         Ok(values)
     }
 

@@ -3,6 +3,10 @@
 mod faults;
 mod recipes;
 mod safety;
+#[cfg(unix)]
+mod signals;
+#[cfg(unix)]
+mod unread;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};

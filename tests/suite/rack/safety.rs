@@ -10,9 +10,9 @@ vars: {points: 3}
 sweep: [{wait: {start: 1 us, step: 1 us, stop: '{{ points * 1e-6 }}'}}]
 set: {bias.voltage: 0.3 V}
 sequence: [{gate: X180}, {wait: '{{ wait }}'}, measure]";
-const SOURCES: [&str; 4] = ["drive", "readout", "lo", "awg"];
+pub(super) const SOURCES: [&str; 4] = ["drive", "readout", "lo", "awg"];
 
-fn biased(options: &str) -> Rack {
+pub(super) fn biased(options: &str) -> Rack {
     let rack = Rack::new(options);
     rack.lab.write("biased.yaml", BIASED);
     rack
@@ -21,7 +21,7 @@ fn biased(options: &str) -> Rack {
 impl Rack {
     /// The levels that the bias has had, which must be steps of a ramp.
     #[track_caller]
-    fn levels(&self) -> Vec<f64> {
+    pub(super) fn levels(&self) -> Vec<f64> {
         let levels: Vec<f64> = self.outputs("dc").iter().map(|level| level.as_f64().unwrap()).collect();
         assert!(levels.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.010_001), "{levels:?}");
         levels
@@ -101,55 +101,4 @@ fn clipping_is_reported_even_where_the_mean_hides_it() {
     // The signal stays below 40 mV, and the noise is 38 mV rms.
     rack.edit(|station| station["instruments"]["scope"]["full_scale"] = "80 mV".into());
     assert!(says_clipped());
-}
-
-#[cfg(unix)]
-mod signals {
-    use std::process::{Child, Command, Stdio};
-    use std::time::{Duration, Instant};
-
-    use super::{Rack, SOURCES, biased};
-    use crate::lab::Ran;
-
-    /// A long run, once its AWG is playing.
-    fn playing(rack: &Rack) -> Child {
-        let mut command = rack.lab.command("run biased.yaml --set points=500");
-        let run = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let start = Instant::now();
-        while !rack.outputs("awg").contains(&true.into()) && start.elapsed() < Duration::from_secs(60) {
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        run
-    }
-
-    fn signal(rack: &Rack, run: Child, name: &str) -> Ran {
-        Command::new("sh").args(["-c", &format!("kill -{name} {}", run.id())]).status().unwrap();
-        rack.lab.finished(run.wait_with_output().unwrap())
-    }
-
-    #[test]
-    fn ctrl_c_and_sigterm_leave_rf_off_and_the_bias_held() {
-        for name in ["INT", "TERM"] {
-            let rack = biased("--realtime");
-            signal(&rack, playing(&rack), name).exits(130).says(&["runner resume"]);
-            rack.has_switched_off(&SOURCES);
-            assert_eq!(rack.levels().last(), Some(&0.3));
-            assert!(!rack.lab.ok("check").stderr.contains("not reached"));
-        }
-    }
-
-    #[test]
-    fn the_lock_names_its_holder_and_remembers_a_killed_one() {
-        let rack = biased("--realtime");
-        let run = playing(&rack);
-        rack.lab.write("copy.yaml", rack.lab.read("station.yaml").replace("emulators", "copy"));
-        let (second, process) = (rack.lab.run("run t1 --station copy.yaml"), format!("process {}", run.id()));
-        signal(&rack, run, "KILL");
-        second.exits(3).says(&["in use by `run biased`", &process]);
-        assert_eq!(rack.outputs("drive").last().unwrap(), true);
-        let next = "run biased.yaml --set points=2";
-        rack.lab.ok(next).says(&["safe state was not reached", &process]);
-        rack.has_switched_off(&SOURCES);
-        assert!(!rack.lab.ok(next).stderr.contains("not reached"));
-    }
 }

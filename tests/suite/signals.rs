@@ -1,1 +1,0 @@
-//! Signals, terminals and cancelling: every way out of a run reaches the safe state.
