@@ -1,6 +1,7 @@
 //! Whether noise alone could have given a fit.
 
 use statrs::function::beta::checked_beta_reg;
+use statrs::function::gamma::checked_gamma_ur;
 
 use super::noise::{Drift, sum_of_squares};
 
@@ -44,4 +45,31 @@ impl Contest<'_> {
         let freedom = self.model.len().saturating_sub(self.parameters) as f64;
         checked_beta_reg(freedom / 2.0, self.extra as f64 / 2.0, ratio).unwrap_or(1.0) * self.trials
     }
+}
+
+/// By how much χ² falls from a simple fit to a rich one with this many parameters, when the noise
+/// is known only from the residuals. It is twice the logarithm of their likelihood ratio.
+pub(super) fn improvement(simple: &[f64], rich: &[f64], parameters: usize) -> f64 {
+    let freedom = rich.len().saturating_sub(parameters) as f64;
+    freedom * (sum_of_squares(simple) / sum_of_squares(rich).max(f64::MIN_POSITIVE)).ln()
+}
+
+/// How many times larger the noise's variance is where two fits differ than over the whole record;
+/// at least 1. An [`improvement`] is worth that much less, as with populations, which are noisiest near a half.
+pub(super) fn local_excess(simple: &[f64], rich: &[f64]) -> f64 {
+    /// Enough points for a variance, and few enough to follow its changes.
+    const STRETCH: usize = 12;
+    let length = rich.len().div_ceil((rich.len() / STRETCH).max(1)).max(1);
+    let (mut weighted, mut total) = (0.0, 0.0);
+    for (simple, rich) in simple.chunks(length).zip(rich.chunks(length)) {
+        let difference: f64 = simple.iter().zip(rich).map(|(a, b)| (a - b) * (a - b)).sum();
+        weighted += difference * sum_of_squares(rich) / rich.len() as f64;
+        total += difference;
+    }
+    (weighted / total / (sum_of_squares(rich) / rich.len() as f64)).max(1.0)
+}
+
+/// The chance that white noise gives such an [`improvement`] with `extra` further parameters.
+pub(super) fn chance_of_improvement(improvement: f64, extra: usize) -> f64 {
+    checked_gamma_ur(extra as f64 / 2.0, improvement / 2.0).unwrap_or(1.0)
 }

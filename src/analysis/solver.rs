@@ -2,15 +2,23 @@
 //!
 //! Derivatives are finite differences, so scale the parameters to be of order one or more.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 
-use super::noise::{Drift, dot, sum_of_squares};
+use super::noise::{Noise, dot, sum_of_squares};
 
 /// The relative step of finite differences, about the root of the machine's precision.
 const STEP: f64 = 2e-8;
+/// The solver stops when χ² falls by less than this, which moves nothing by a visible part of its error.
+const SETTLED: f64 = 1e-3;
+/// Residuals below this fraction of the data are rounding errors, whose pattern means nothing.
+const EXACT: f64 = 1e-6;
+/// A column adds nothing to the earlier ones if less than this fraction of its squares is its own.
+const DEPENDENT: f64 = 1e-20;
+/// The noise at the points that matter counts as different from the rest beyond this many standard errors.
+const PLAINLY_DIFFERENT: f64 = 2.0;
 
 /// The best parameters of a model, and how well the data determine them.
 #[derive(Clone, Debug)]
@@ -28,11 +36,11 @@ pub(super) struct Covariance {
     sizes: Vec<f64>,
     /// The Jacobian, factorised.
     span: Span,
-    /// Each point's own estimate of the noise variance.
-    variances: Vec<f64>,
+    residuals: Vec<f64>,
     /// The variance of the residuals, allowing for the parameters fitted.
     pub variance: f64,
-    drift: Drift,
+    /// Worked out when the first error bar is asked for.
+    noise: OnceCell<Noise>,
 }
 
 impl Solution {
@@ -42,9 +50,10 @@ impl Solution {
             Problem { function: &residuals, parameters: DVector::zeros(0), at: vec![0.0; rows] };
         problem.set_params(&DVector::from_column_slice(start));
         if !start.is_empty() {
-            // It stops when χ² falls by less than a thousandth, which moves nothing by a visible part of its error.
-            let solver =
-                LevenbergMarquardt::new().with_ftol(1e-3 / rows as f64).with_xtol(1e-10).with_stepbound(1.0);
+            let solver = LevenbergMarquardt::new()
+                .with_ftol(SETTLED / rows as f64)
+                .with_xtol(1e-10)
+                .with_stepbound(1.0);
             problem = solver.with_patience(15).minimize(problem).0;
         }
         let solution = Solution { parameters: problem.parameters.as_slice().to_vec(), residuals: problem.at };
@@ -117,9 +126,10 @@ impl Solution {
         let (by_shape, by_factors) = span.q.split_at_mut(rows * shape.len());
         differentiate(&curve, shape, &combine(shape, factors, rows, &basis), by_shape);
         basis(shape, by_factors);
-        let mut covariance = Covariance::new(self, span);
-        covariance.sizes[shape.len()..].fill(sum_of_squares(factors).sqrt().max(f64::MIN_POSITIVE));
-        covariance
+        span.factorize();
+        let of_data = sum_of_squares(factors).sqrt().max(f64::MIN_POSITIVE);
+        let sizes = shape.iter().map(|p| p.abs().max(1.0)).chain(factors.iter().map(|_| of_data)).collect();
+        Covariance::new(self.parameters.clone(), sizes, span, self.residuals.clone())
     }
 }
 
@@ -139,43 +149,101 @@ pub(super) fn combine(
 }
 
 impl Covariance {
-    fn new(solution: &Solution, mut span: Span) -> Self {
-        span.factorize();
-        let mut leverage = vec![0.0; span.rows];
-        for column in span.q.chunks_exact(span.rows.max(1)) {
-            leverage.iter_mut().zip(column).for_each(|(sum, q)| *sum += q * q);
-        }
-        let variances =
-            solution.residuals.iter().zip(&leverage).map(|(r, h)| r * r / (1.0 - h).max(1e-3)).collect();
-        let variance = solution.misfit() / span.rows.saturating_sub(span.columns) as f64;
-        let drift = Drift::evident(&solution.residuals);
-        let sizes = solution.parameters.iter().map(|p| p.abs().max(1.0)).collect();
-        Self { parameters: solution.parameters.clone(), sizes, span, variances, variance, drift }
+    fn new(parameters: Vec<f64>, sizes: Vec<f64>, span: Span, residuals: Vec<f64>) -> Self {
+        let variance = sum_of_squares(&residuals) / span.rows.saturating_sub(span.columns) as f64;
+        Self { parameters, sizes, span, residuals, variance, noise: OnceCell::new() }
     }
 
     /// A function of the parameters, and its standard deviation: infinite if the data leave it open.
     ///
-    /// The noise is taken from the residuals, with their drift, and with their local size where
-    /// the points that matter are plainly noisier or quieter than the rest.
+    /// The noise is taken from the residuals, with the drift that they allow, and with their local
+    /// size where the points that matter are plainly noisier or quieter than the rest.
     pub fn estimate(&self, quantity: impl Fn(&[f64]) -> f64) -> (f64, f64) {
+        let value = quantity(&self.parameters);
+        let Some(influence) = self.influence(&quantity) else { return (value, f64::INFINITY) };
+        let weights: Vec<f64> = influence.iter().map(|a| a * a).collect();
+        let total: f64 = weights.iter().sum();
+        if total == 0.0 {
+            return (value, 0.0);
+        }
+        let unevenness = dot(&weights, &self.point_variances()) / total / self.variance;
+        let chance_spread = (2.0 * sum_of_squares(&weights)).sqrt() / total;
+        let differs = (unevenness - 1.0).abs() > PLAINLY_DIFFERENT * chance_spread;
+        let scale = if differs { unevenness.sqrt() } else { 1.0 };
+        (value, scale * self.noise().deviation_of_sum(&influence))
+    }
+
+    /// How much a function of the parameters moves with each point; nothing if the data leave it open.
+    pub fn influence(&self, quantity: impl Fn(&[f64]) -> f64) -> Option<Vec<f64>> {
         let value = quantity(&self.parameters);
         let slope = |(k, size): (usize, &f64)| {
             let mut moved = self.parameters.clone();
             moved[k] += STEP * size;
             (quantity(&moved) - value) / (moved[k] - self.parameters[k])
         };
-        let gradient: Vec<f64> = self.sizes.iter().enumerate().map(slope).collect();
-        let Some(influence) = self.span.influence(&gradient) else { return (value, f64::INFINITY) };
-        let weights: Vec<f64> = influence.iter().map(|a| a * a).collect();
-        let total: f64 = weights.iter().sum();
-        if total == 0.0 {
-            return (value, 0.0);
+        let mut gradient: Vec<f64> = self.sizes.iter().enumerate().map(slope).collect();
+        gradient.resize(self.span.columns, 0.0);
+        self.span.influence(&gradient)
+    }
+
+    /// Each point's own estimate of the noise variance, allowing for how far it pulls the curve to itself.
+    fn point_variances(&self) -> Vec<f64> {
+        /// Keeps the estimate finite for a point that the curve must pass through.
+        const LEAST_FREEDOM: f64 = 1e-3;
+        let mut freedom = vec![1.0; self.span.rows];
+        for column in self.directions() {
+            freedom.iter_mut().zip(column).for_each(|(left, q)| *left -= q * q);
         }
-        let local = dot(&weights, &self.variances) / total;
-        let chance_spread = (2.0 * sum_of_squares(&weights)).sqrt() / total;
-        let differs = (local / self.variance - 1.0).abs() > 2.0 * chance_spread;
-        let variance = if differs { local } else { self.variance };
-        (value, (variance * self.drift.variance_of_sum(&influence)).sqrt())
+        self.residuals.iter().zip(freedom).map(|(r, freedom)| r * r / freedom.max(LEAST_FREEDOM)).collect()
+    }
+
+    pub fn noise(&self) -> &Noise {
+        self.noise.get_or_init(|| Noise::behind(&self.residuals, &self.directions()))
+    }
+
+    pub fn residuals(&self) -> &[f64] {
+        &self.residuals
+    }
+
+    /// Whether the curve meets the data to within rounding.
+    pub fn is_exact(&self) -> bool {
+        self.sizes.last().is_some_and(|of_data| self.variance.sqrt() < EXACT * of_data)
+    }
+
+    /// Orthonormal columns that span the changes of the curve that its parameters can make.
+    pub fn directions(&self) -> Vec<&[f64]> {
+        (0..self.span.columns).filter(|&k| self.span.r[(k, k)] > 0.0).map(|k| self.span.column(k)).collect()
+    }
+
+    /// The residuals that would be left, to first order, if the model had these further terms.
+    pub fn residuals_with(&self, terms: &[Vec<f64>]) -> Vec<f64> {
+        let mut further = Span::new(self.span.rows, terms.len());
+        for (column, term) in further.q.chunks_exact_mut(self.span.rows.max(1)).zip(terms) {
+            column.copy_from_slice(term);
+            self.span.remove_from(column);
+            if sum_of_squares(column) <= DEPENDENT * sum_of_squares(term) {
+                column.fill(0.0);
+            }
+        }
+        further.factorize();
+        let mut residuals = self.residuals.clone();
+        further.remove_from(&mut residuals);
+        residuals
+    }
+
+    /// The neighbourhood of the same parameters in a model with these further terms.
+    pub fn with(&self, terms: &[Vec<f64>]) -> Covariance {
+        let (rows, known) = (self.span.rows, self.span.columns);
+        let mut span = Span::new(rows, known + terms.len());
+        span.q[..rows * known].copy_from_slice(&self.span.q);
+        span.r.view_mut((0, 0), (known, known)).copy_from(&self.span.r);
+        for (column, term) in span.q[rows * known..].chunks_exact_mut(rows.max(1)).zip(terms) {
+            column.copy_from_slice(term);
+        }
+        span.factorize_from(known);
+        let mut residuals = self.residuals.clone();
+        span.remove_from(&mut residuals);
+        Covariance::new(self.parameters.clone(), self.sizes.clone(), span, residuals)
     }
 }
 
@@ -199,7 +267,12 @@ impl Span {
     }
 
     fn factorize(&mut self) {
-        for k in 0..self.columns {
+        self.factorize_from(0);
+    }
+
+    /// The columns before `first` are factorised already.
+    fn factorize_from(&mut self, first: usize) {
+        for k in first..self.columns {
             let (done, rest) = self.q.split_at_mut(k * self.rows);
             let column = &mut rest[..self.rows];
             let whole = sum_of_squares(column);
@@ -208,7 +281,7 @@ impl Span {
                 add_scaled(column, -self.r[(j, k)], earlier);
             }
             let left = sum_of_squares(column);
-            let norm = if left > 1e-20 * whole { left.sqrt() } else { 0.0 };
+            let norm = if left > DEPENDENT * whole { left.sqrt() } else { 0.0 };
             let scale = if norm > 0.0 { 1.0 / norm } else { 0.0 };
             column.iter_mut().for_each(|value| *value *= scale);
             self.r[(k, k)] = norm;

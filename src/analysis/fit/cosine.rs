@@ -137,6 +137,7 @@ pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal>
             (Parameter::Offset, Ok(covariance.estimate(|p| split(p).1[2]))),
         ];
         Ok(Reading {
+            form: None,
             values,
             notes,
             marks: vec![Mark::Vertical { x: pi.0 * reach.signum(), label: "π".into() }],

@@ -10,6 +10,7 @@ mod features;
 mod fringe;
 mod glitches;
 mod line;
+mod misfit;
 mod model;
 mod picture;
 mod qubit_line;
@@ -114,9 +115,13 @@ impl Fit {
                 .notes
                 .push(format!("{} left out of the fit", counted(sweep.missing.len(), "missing value")));
         }
-        let attempt = self
-            .obstacle(&sweep.record, &context)
-            .map_or_else(|| glitches::fit_without(&sweep.record, &context), |why| Err(Refusal(why)));
+        let attempt = match self.obstacle(&sweep.record, &context) {
+            Some(why) => Err(Refusal(why)),
+            None if sweep.record.is_counted() => {
+                self.model.fit(&sweep.record, &context).map(|fitted| (fitted, Vec::new()))
+            }
+            None => glitches::fit_without(&sweep.record, &context),
+        };
         findings.panels.extend(picture::panels(&sweep, attempt.as_ref().ok(), &context));
         let (fitted, glitches) = attempt?;
         if let Some(&first) = glitches.first() {
@@ -140,6 +145,13 @@ impl Fit {
             }
         }
         findings.notes.extend(reading.notes);
+        if table.magnitude_only && !self.model.is_spectral() {
+            findings.notes.push(
+                "the table holds magnitudes alone, which need not be linear in the population, \
+                 so the result may be off by more than its error; give I and Q if you have them"
+                    .into(),
+            );
+        }
         Ok(())
     }
 

@@ -254,6 +254,8 @@ pub(super) struct Reading {
     pub values: Vec<(Parameter, Value)>,
     pub notes: Vec<String>,
     pub marks: Vec<Mark>,
+    /// Which of its forms the model took, for the picture's legend.
+    pub form: Option<String>,
 }
 
 /// A positive estimate, if its error is at most that fraction of it.

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::model::{Context, Fitted, Model, View};
+use super::model::{Context, Fitted, Model, Reading, View};
 use super::record::{Point, Sweep};
 use super::resonator;
 use crate::figure::{Axis, Panel, Series, Style};
@@ -84,7 +84,8 @@ impl Scene<'_> {
                 .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, y)| (low.min(y), high.max(y)));
             let tamed = |x: f64| (x, at(x).max(2.0 * low - high).min(2.0 * high - low));
             let mut curve = curve_series(fitted, colour, self.grid(fitted).map(tamed).collect());
-            if both {
+            // The legend names the fit once.
+            if both && group == 0 {
                 curve.label.clear();
             }
             panel.series.push(curve);
@@ -137,7 +138,10 @@ impl Scene<'_> {
 }
 
 fn curve_series(fitted: &Fitted, group: usize, points: Vec<(f64, f64)>) -> Series {
-    match fitted.reading {
+    match &fitted.reading {
+        Ok(Reading { form: Some(form), .. }) => {
+            Series::new(&format!("fit: {form}"), Style::Line, group, points)
+        }
         Ok(_) => Series::new("fit", Style::Line, group, points),
         Err(_) => Series::new("refused fit", Style::Dashed, group, points),
     }

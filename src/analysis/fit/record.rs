@@ -1,6 +1,9 @@
 //! The points of one curve, read from a table.
 
 use num_complex::Complex64;
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Fit;
 use super::model::Model;
@@ -52,14 +55,40 @@ impl Record {
         self.points.iter().map(|point| (point.x - self.start) / self.span()).collect()
     }
 
+    pub fn x(&self) -> Vec<f64> {
+        self.points.iter().map(|point| point.x).collect()
+    }
+
+    /// Whether the values are counts from few shots: a ladder of few, evenly spaced levels that
+    /// recur. The rare levels of such a record belong to its noise, and are no glitches.
+    pub fn is_counted(&self) -> bool {
+        /// With more shots than this, the noise is close enough to Gaussian.
+        const MOST_SHOTS: f64 = 64.0;
+        /// Two levels alone could be a single spike on a flat trace, unless each is this common.
+        const LEAST_SHARE: f64 = 0.02;
+        /// How far from its rung, in rungs, a level may have been rounded when it was printed.
+        const ROUNDING: f64 = 0.1;
+        let mut values = self.real();
+        values.sort_unstable_by(f64::total_cmp);
+        let levels: Vec<&[f64]> = values.chunk_by(|a, b| a == b).take(MOST_SHOTS as usize + 2).collect();
+        let gaps = || levels.windows(2).map(|pair| pair[1][0] - pair[0][0]);
+        let rung = gaps().fold(f64::INFINITY, f64::min);
+        let is_common =
+            |level: &&[f64]| level.len() > 1 && level.len() as f64 > LEAST_SHARE * values.len() as f64;
+        (levels.len() > 2 || levels.iter().all(is_common))
+            && levels.len() < values.len()
+            && gaps().sum::<f64>() < (MOST_SHOTS + 0.5) * rung
+            && gaps().all(|gap| (gap / rung - (gap / rung).round()).abs() < ROUNDING)
+    }
+
     pub fn real(&self) -> Vec<f64> {
         self.points.iter().map(|point| point.z.re).collect()
     }
 
     /// The values of x, ascending, with those that differ only by rounding as one.
     pub fn distinct(&self) -> Vec<f64> {
-        let mut x: Vec<f64> = self.points.iter().map(|point| point.x).collect();
-        x.sort_by(f64::total_cmp);
+        let mut x = self.x();
+        x.sort_unstable_by(f64::total_cmp);
         let tolerance = 1e-5 * self.span() / x.len() as f64;
         x.dedup_by(|later, earlier| *later - *earlier <= tolerance);
         x
@@ -111,32 +140,36 @@ impl Sweep {
                 _ => missing.push(x[row]),
             }
         }
-        // Repeats of one x are put in an order that is as good as random, but the same for any order of rows.
-        let scrambled = |point: &Point| (point.z.re as f32).to_bits().wrapping_mul(0x9E37_79B9);
-        points.sort_by(|a, b| {
-            a.quadrature
-                .cmp(&b.quadrature)
-                .then(a.x.total_cmp(&b.x))
-                .then_with(|| scrambled(a).cmp(&scrambled(b)))
-        });
+        put_in_order(&mut points);
 
         let normalized = projection.normalized && !spectral;
-        if readings.is_complex() && !spectral && !normalized {
-            orient(&mut points, stage.model);
+        if readings.is_complex() && !spectral && !normalized && is_upside_down(&points, stage.model) {
+            points.iter_mut().for_each(|point| point.z = -point.z);
         }
         let y = if spectral { readings.axis() } else { projection.axis() };
         Ok(Sweep { record: Record::new(points, spectral && readings.is_complex()), missing, y, normalized })
     }
 }
 
+/// Sorts by quadrature and x. Repeats of one x are shuffled, so that equal values are no more often
+/// neighbours than chance makes them, and in a way that does not depend on the order of the rows.
+fn put_in_order(points: &mut [Point]) {
+    points.sort_unstable_by(|a, b| {
+        let by_place = a.quadrature.cmp(&b.quadrature).then(a.x.total_cmp(&b.x));
+        by_place.then(a.z.re.total_cmp(&b.z.re)).then(a.z.im.total_cmp(&b.z.im))
+    });
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    for repeats in points.chunk_by_mut(|a, b| a.quadrature == b.quadrature && a.x == b.x) {
+        repeats.shuffle(&mut random);
+    }
+}
+
 /// The principal axis has no sign of its own, so let a Rabi oscillation rise and a decay fall.
-fn orient(points: &mut [Point], model: Model) {
+fn is_upside_down(points: &[Point], model: Model) -> bool {
     let mut nearest: Vec<&Point> = points.iter().filter(|point| !point.quadrature).collect();
     nearest.sort_by(|a, b| a.x.abs().total_cmp(&b.x.abs()));
     let first = median(nearest.iter().take(3).map(|point| point.z.re));
-    if (first > 0.0) == (model == Model::Cosine) {
-        points.iter_mut().for_each(|point| point.z = -point.z);
-    }
+    (first > 0.0) == (model == Model::Cosine)
 }
 
 /// Whether a row's last gate is Y90 or X90; neither if it is missing.

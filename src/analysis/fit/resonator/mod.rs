@@ -324,6 +324,7 @@ impl Search<'_> {
         let notes = (record.complex && !self.with_phase)
             .then(|| "the phase does not follow a resonance, so only the magnitude is fitted".to_owned());
         Ok(Reading {
+            form: None,
             values,
             notes: notes.into_iter().collect(),
             marks: vec![Mark::Vertical { x: center.0, label: "resonance".into() }],
