@@ -1,4 +1,6 @@
-//! The one place where users' bytes become text.
+//! The one place where users' bytes become text, and where an edit of that text goes back into them.
+
+use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -52,6 +54,23 @@ impl Wide {
         2 * units.clone().filter(ascii).count() > units.count()
     }
 
+    /// The encoding of a file, and whether the file marks it.
+    fn of(bytes: &[u8]) -> Option<(Self, bool)> {
+        let marked = WIDE.iter().find(|wide| bytes.starts_with(wide.mark)).map(|wide| (*wide, true));
+        marked.or_else(|| WIDE.iter().find(|wide| wide.suits(bytes)).map(|wide| (*wide, false)))
+    }
+
+    fn encode(self, text: &str) -> Vec<u8> {
+        let mut bytes: Vec<u8> = match self.mark.len() {
+            2 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            _ => text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        };
+        if !self.little_endian() {
+            bytes.chunks_mut(self.mark.len()).for_each(<[u8]>::reverse);
+        }
+        bytes
+    }
+
     fn decode(self, bytes: &[u8]) -> Result<String, String> {
         let text = if self.mark.len() == 2 {
             let encoding = if self.little_endian() { UTF_16LE } else { UTF_16BE };
@@ -69,10 +88,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded, String> {
     if let Some((_, what, cure)) = FOREIGN.iter().find(|(start, ..)| bytes.starts_with(start)) {
         return Err(format!("this is {what}, not plain text; {cure}"));
     }
-    let (text, guessed) = if let Some(wide) = WIDE.iter().find(|wide| bytes.starts_with(wide.mark)) {
-        (wide.decode(bytes)?, None)
-    } else if let Some(wide) = WIDE.iter().find(|wide| wide.suits(bytes)) {
-        (wide.decode(bytes)?, Some(wide.name))
+    let (text, guessed) = if let Some((wide, marked)) = Wide::of(bytes) {
+        (wide.decode(bytes)?, if marked { None } else { Some(wide.name) })
     } else if let Ok(text) = str::from_utf8(bytes) {
         (text.to_owned(), None)
     } else {
@@ -92,16 +109,82 @@ fn windows_1252(bytes: &[u8]) -> String {
     WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
 }
 
+/// What [`decode`] replaces, and by what. A byte-order mark survives in the middle of joined files,
+/// and as three letters after a wrong conversion.
+const TIDIED: [(&str, &str); 5] =
+    [("\u{feff}", ""), ("ï»¿", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")];
+
 fn tidy(mut text: String) -> String {
     // Some instruments still end a file with DOS's Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1a').len());
-    // A mark survives in the middle of joined files, and as three letters after a wrong conversion.
-    for (odd, plain) in [("\u{feff}", ""), ("ï»¿", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")] {
+    for (odd, plain) in TIDIED {
         if text.contains(odd) {
             text = text.replace(odd, plain);
         }
     }
     text
+}
+
+/// The file `bytes` with its text changed to `text`. Only the stretch that differs is encoded anew,
+/// so the rest stays as it is even where [`decode`] guessed the encoding wrongly.
+///
+/// None if the result would not read back as `text`.
+pub(crate) fn rewrite(bytes: &[u8], text: &str) -> Option<Vec<u8>> {
+    let (old, new): (_, Vec<char>) = (characters(bytes)?, text.chars().collect());
+    let same = |(old, new): &(&(char, Range<usize>), &char)| old.0 == **new;
+    let head = old.iter().zip(&new).take_while(same).count();
+    let tail = old[head..].iter().rev().zip(new[head..].iter().rev()).take_while(same).count();
+    let start = match old.get(head) {
+        Some((_, place)) => place.start,
+        None => old.last().map_or(bytes.len(), |(_, place)| place.end),
+    };
+    let end = old[head..old.len() - tail].last().map_or(start, |(_, place)| place.end);
+
+    let wide = Wide::of(bytes).map(|(wide, _)| wide);
+    let line_end = match (old.iter().find(|(character, _)| *character == '\n'), wide) {
+        (Some((_, place)), Some(wide)) => wide.decode(&bytes[place.clone()]).ok()?,
+        (Some((_, place)), None) => windows_1252(&bytes[place.clone()]),
+        (None, _) => "\n".to_owned(),
+    };
+    let inserted = String::from_iter(&new[head..new.len() - tail]).replace('\n', &line_end);
+    let legacy = WINDOWS_1252.encode(&inserted).0.into_owned();
+    let encodings = match wide {
+        Some(wide) => vec![wide.encode(&inserted)],
+        None if str::from_utf8(bytes).is_ok() => vec![inserted.into_bytes()],
+        None => vec![legacy, inserted.into_bytes()],
+    };
+    let mut files = encodings.iter().map(|inserted| [&bytes[..start], inserted, &bytes[end..]].concat());
+    files.find(|file| decode(file).is_ok_and(|decoded| decoded.text == text))
+}
+
+/// The characters that [`decode`] gives, each with the bytes that it stands for.
+fn characters(bytes: &[u8]) -> Option<Vec<(char, Range<usize>)>> {
+    // Each character as it is written, with its length in bytes.
+    let mut written: Vec<(char, usize)> = Vec::new();
+    if let Some((wide, _)) = Wide::of(bytes) {
+        let length = |c: char| if wide.mark.len() == 2 { 2 * c.len_utf16() } else { 4 };
+        written.extend(wide.decode(bytes).ok()?.chars().map(|c| (c, length(c))));
+    } else {
+        for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+            match str::from_utf8(line) {
+                Ok(line) => written.extend(line.chars().map(|c| (c, c.len_utf8()))),
+                Err(_) => written.extend(windows_1252(line).chars().map(|c| (c, 1))),
+            }
+        }
+    }
+    let length = written.iter().rposition(|(c, _)| *c != '\x1a').map_or(0, |last| last + 1);
+    let (mut rest, mut start, mut characters) = (&written[..length], 0, Vec::new());
+    while let Some((first, _)) = rest.first() {
+        let comes_next = |odd: &str| odd.chars().eq(rest.iter().map(|(c, _)| *c).take(odd.chars().count()));
+        let (count, character) = match TIDIED.iter().find(|(odd, _)| comes_next(odd)) {
+            Some((odd, plain)) => (odd.chars().count(), plain.chars().next()),
+            None => (1, Some(*first)),
+        };
+        let end = start + rest[..count].iter().map(|(_, length)| length).sum::<usize>();
+        characters.extend(character.map(|character| (character, start..end)));
+        (rest, start) = (&rest[count..], end);
+    }
+    Some(characters)
 }
 
 #[cfg(test)]

@@ -26,6 +26,24 @@ pub(crate) fn key(name: &str) -> Option<&'static Key> {
     KEYS.iter().find(|key| key.name == name)
 }
 
+/// The keys that say how the qubit was operated when `name` was measured. A value does not hold
+/// once one of these has changed.
+pub(super) fn conditions_of(name: &str) -> &'static [&'static str] {
+    match name {
+        // These are found by sweeping the bias.
+        "bias" | "sweet_spot" | "flux_period" => &[],
+        "pi_amplitude" | "drag" => &["bias", "gate_sigma", "drive_power"],
+        "error_per_clifford" | "allxy_error" => {
+            &["bias", "gate_sigma", "drive_power", "pi_amplitude", "drag"]
+        }
+        "readout_weights" | "assignment_fidelity" => {
+            &["bias", "readout_frequency", "readout_power", "readout_amplitude", "readout_duration"]
+        }
+        "flatness" => &["bias", "flux_filter"],
+        _ => &["bias"],
+    }
+}
+
 /// A number with no unit, in the form of the other quantities.
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(transparent)]

@@ -6,6 +6,7 @@
 mod file;
 mod history;
 mod keys;
+mod update;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::file::{CalibrationFile, UpdateError};
 pub(crate) use self::history::Entry;
 pub(crate) use self::keys::{KEYS, QubitCalibration, key};
+pub(crate) use self::update::{Occasion, Update};
 use crate::document::{FileKind, Node, Problem, Problems, Source, Span, set_in_text};
 use crate::units::Unit;
 
@@ -62,6 +64,11 @@ pub(crate) struct Change {
 impl Change {
     fn path(&self) -> Vec<&str> {
         Self::path_of(&self.qubit, &self.key)
+    }
+
+    fn made_in(&self, source: &Arc<Source>) -> Result<Arc<Source>, Problems> {
+        let new = self.new.as_ref().map(|text| Node::parse(&Source::new("the update", text.as_str())));
+        set_in_text(source, &self.path(), new.transpose()?.as_ref())
     }
 
     /// The keys that lead to a qubit's value in the file.
@@ -148,7 +155,11 @@ impl Calibration {
 
     /// The value that `change` is about, as it is written now.
     pub fn written(&self, change: &Change) -> Option<String> {
-        change.path().iter().try_fold(&self.node, |node, key| node.get(key)).map(Node::to_flow)
+        self.written_at(&change.qubit, &change.key)
+    }
+
+    fn written_at(&self, qubit: &str, key: &str) -> Option<String> {
+        Change::path_of(qubit, key).iter().try_fold(&self.node, |node, key| node.get(key)).map(Node::to_flow)
     }
 
     /// Refuses an update from a station other than the calibration's own.
@@ -169,20 +180,7 @@ impl Calibration {
 
     /// The calibration with the changes made.
     pub fn with(&self, changes: &[Change]) -> Result<Self, Problems> {
-        let mut source = self.source().clone();
-        for change in changes {
-            let new = change
-                .new
-                .as_ref()
-                .map(|text| Node::parse(&Source::new("the update", text.as_str())))
-                .transpose()?;
-            source = set_in_text(&source, &change.path(), new.as_ref())?;
-        }
-        Self::read(&source)
-    }
-
-    fn stamped(&self, station: Option<&str>) -> Result<Self, Problems> {
-        let stamp = station.map(|station| Node::text(&self.node.span, station));
-        Self::read(&set_in_text(self.source(), &["station"], stamp.as_ref())?)
+        let edited = changes.iter().try_fold(self.source().clone(), |source, change| change.made_in(&source));
+        Self::read(&edited?)
     }
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::flags::{Keeping, Planning};
+use super::idle_flags::Shared;
 use super::{Exit, Output};
 use crate::document::Problem;
 use crate::recipe::Recipe;
@@ -54,12 +55,40 @@ fn window(text: &str) -> Result<(f64, f64), String> {
 pub(super) fn run(args: Args, output: &Output) -> Exit {
     let (options, path) = (args.keeping.apply(args.planning.options()), &args.path);
     let recipe = args.recipe.map(|name| Recipe::read(&Recipe::find(&name, Path::new(""))?)).transpose()?;
+    output.idle_flags(
+        &options,
+        &[Shared::Station, Shared::Device, Shared::Seed],
+        "`analyze` measures nothing",
+    );
+    if !options.update {
+        output.idle_flags(
+            &options,
+            &[Shared::DryRun],
+            "`analyze` measures nothing, and --update is not given",
+        );
+    }
     let outcome = match recipe {
         _ if !path.exists() => {
             return Err(Problem::new(format!("there is no file or folder {}", path.display())).into());
         }
         recipe if path.is_dir() => {
-            Stored::open(path)?.analyze(Reanalysis { recipe, window: args.window }, &options)?
+            let stored = Stored::open(path)?;
+            let qubit = &stored.record.summary.qubit;
+            let is_another = options.qubit.as_ref().is_some_and(|given| given != qubit);
+            output.idle_flag("--qubit", is_another, &format!("this is a run of {qubit}"));
+            output.idle_flags(
+                &options,
+                &[Shared::Out, Shared::Label],
+                "a stored run keeps its folder and its label",
+            );
+            output.idle_flag("--column", !args.column.is_empty(), "it is for a table in a file");
+            output.idle_flag("--decimal", args.decimal.is_some(), "it is for a table in a file");
+            if !options.update {
+                let why =
+                    "a run is analysed with its stored calibration, and without --update none is written";
+                output.idle_flags(&options, &[Shared::Calibration], why);
+            }
+            stored.analyze(Reanalysis { recipe, window: args.window }, &options)?
         }
         _ if args.window.is_some() => {
             return Err(Problem::new("--window is for the folder of a run that kept its traces").into());

@@ -27,13 +27,19 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, output: &Output) -> Exit {
     let gathered = Stored::open(&args.folder)?.gather()?;
+    let notes = gathered.iter().flat_map(|(_, notes)| notes);
+    notes.for_each(|note| output.warn(&Problem::new(note)));
     let source = gathered
         .as_ref()
-        .map_or(&*args.folder, |scratch| scratch.path())
+        .map_or(&*args.folder, |(scratch, _)| scratch.path())
         .join(format!("{}.parquet", args.table));
     if !source.exists() {
         let problem = Problem::new(format!("the run in {} has no {}", args.folder.display(), args.table));
-        return Err(problem.help("`bins: append` keeps shots, and `keep_traces: true` keeps traces").into());
+        let help = match args.table.as_str() {
+            "results" => "an unfinished run has none to export; `runner resume` finishes it",
+            _ => "`bins: append` keeps shots, and `keep_traces: true` keeps traces",
+        };
+        return Err(problem.help(help).into());
     }
     let Some(path) = &args.output else {
         if output.json {

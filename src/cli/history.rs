@@ -5,6 +5,7 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::flags::Place;
+use super::idle_flags::Shared;
 use super::{Exit, Output};
 use crate::calibration::{self, CalibrationFile, Change, Entry, KEYS};
 use crate::disk;
@@ -42,17 +43,26 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
         Some((qubit, key)) if qubit != "custom" => (Some(qubit), key),
         _ => (options.qubit.as_deref(), args.key.as_str()),
     };
+    output.idle_flags(
+        &options,
+        &[Shared::Station, Shared::Device],
+        "the history is that of the calibration file",
+    );
+    let is_overruled = options.qubit.is_some() && options.qubit.as_deref() != qubit;
+    output.idle_flag("--qubit", is_overruled, &format!("`{}` names its own qubit", args.key));
     if calibration::key(key).is_none() && !key.starts_with("custom.") {
         return Err(unknown("calibration key", key, KEYS.iter().map(|key| key.name)).into());
     }
-    let entries = calibration_file(&options)?.history()?;
+    let mut entries = calibration_file(&options)?.history()?;
+    entries.dedup_by(|later, earlier| later.repeats(earlier));
     let all = entries.iter().flat_map(|entry| entry.changes.iter().map(move |change| (entry, change)));
     let changes: Vec<_> = all
         .filter(|(_, change)| change.key == key && qubit.is_none_or(|qubit| qubit == change.qubit))
         .collect();
     if changes.is_empty() {
+        let whose = qubit.map(|qubit| format!("{qubit}.")).unwrap_or_default();
         output
-            .say(&format!("no update of {} is on record; `runner run RECIPE --update` makes one", args.key));
+            .say(&format!("no update of {whose}{key} is on record; `runner run RECIPE --update` makes one"));
         return Ok(0);
     }
     let row = |&(entry, change): &(&Entry, &Change)| {
@@ -60,6 +70,7 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
         output.object(&json!({
             "time": entry.time, "qubit": qubit, "key": key, "value": value, "error": error, "unit": unit, "old": old, "new": new,
             "run": entry.run, "recipe": entry.recipe, "folder": entry.folder, "revert": entry.reverts.is_some(),
+            "measured": entry.measured(),
         }));
         let written = || new.as_deref().unwrap_or("(not set)").chars().take(50).collect();
         let shown = value.map_or_else(written, |value| show_with_error(value, error.unwrap_or(0.0), *unit));
@@ -69,7 +80,7 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             entry.folder.clone()
         };
         vec![
-            entry.time.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string(),
+            entry.measured().to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string(),
             qubit.clone(),
             shown,
             origin,
@@ -96,14 +107,23 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             output.say(report::text_plot(&figure, 72).trim_end());
         }
         output.say(&format!("plot: {}", path.display()));
+    } else {
+        output.idle_flags(
+            &options,
+            &[Shared::Out],
+            &format!("`{key}` is no single number, so there is no plot"),
+        );
     }
     Ok(0)
 }
 
 /// None if the key holds no single number.
 fn drift(key: &str, changes: &[(&Entry, &Change)]) -> Option<Figure> {
-    let numbers: Vec<_> =
-        changes.iter().filter_map(|(entry, change)| Some((entry.time, *change, change.value?))).collect();
+    let mut numbers: Vec<_> = changes
+        .iter()
+        .filter_map(|(entry, change)| Some((entry.measured(), *change, change.value?)))
+        .collect();
+    numbers.sort_by_key(|(time, ..)| *time);
     let (first, last) = (numbers.first()?, numbers.last()?);
     let since = |time: jiff::Timestamp| time.duration_since(first.0).as_secs_f64();
     let scales = [("Days", 86400.0), ("Hours", 3600.0), ("Minutes", 60.0)];

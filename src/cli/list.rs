@@ -4,12 +4,15 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::flags::Place;
+use super::idle_flags::Shared;
 use super::{Exit, Output};
 use crate::document::Problem;
 use crate::store::{RECORD, Record};
 use crate::units::show_with_error;
 
 /// List past runs, oldest first
+///
+/// They are those in --out. With --qubit, only the runs of that qubit are listed.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  runner list --name t1 --qubit q0 --since 2027-01-01\n  runner list --verdict refused"
@@ -36,6 +39,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, output: &Output) -> Exit {
     let options = args.place.options();
+    let why = "`list` shows the runs of every station that are in --out";
+    output.idle_flags(&options, &[Shared::Station, Shared::Calibration, Shared::Device], why);
     let folders = std::fs::read_dir(options.out()).into_iter().flatten().flatten().map(|entry| entry.path());
     let read = |folder: std::path::PathBuf| {
         Record::read(&folder)

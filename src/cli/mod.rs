@@ -7,6 +7,7 @@ mod check;
 mod export;
 mod flags;
 mod history;
+mod idle_flags;
 mod init;
 mod list;
 mod output;

@@ -11,6 +11,7 @@ use crate::calibration::Change;
 use crate::document::Problem;
 use crate::report;
 use crate::run::{Cancel, Error, Outcome, quoted};
+use crate::store::{Record, Summary, Updating};
 use crate::units::show_with_error;
 
 /// Only [`Output::stream`] and [`Output::finish`] wait for a reader, so a run may use all else.
@@ -206,21 +207,31 @@ impl Output {
                 ));
             }
             summary.reasons.iter().for_each(|reason| self.line(&format!("  - {reason}")));
-            if let (Some(path), false) =
-                (&record.calibration_path, changes.is_empty() || record.updated.is_empty())
-            {
-                self.line(&format!("updated {}:", path.file_name().unwrap_or_default().display()));
-                self.changes(&record.updated);
-            } else if record.update && stopped.is_none() {
-                self.line(match changes.len() {
-                    0 => "the calibration is left as it is",
-                    _ => "a dry run writes no calibration; it would have changed:",
-                });
-                self.changes(changes);
-            }
+            self.update(record, changes);
             self.line(&format!("folder: {}", summary.folder.display()));
+        } else if !self.json && record.updating != Updating::NotAsked {
+            summary.not_updated.iter().for_each(|why| self.tell(&format!("{}: {why}", summary.name)));
         }
         stopped.iter().for_each(|error| self.error(error));
+    }
+
+    /// What was written to the calibration, and what was not.
+    fn update(&self, record: &Record, changes: &[Change]) {
+        match &record.updating {
+            Updating::Written(path) => {
+                let here = std::env::current_dir().unwrap_or_default();
+                self.line(&format!("updated {}:", path.strip_prefix(here).unwrap_or(path).display()));
+                self.changes(&record.updated);
+            }
+            Updating::Asked if changes.is_empty() => self.line("the calibration is left as it is"),
+            Updating::Asked => {
+                self.line("a dry run writes no calibration; it would have changed:");
+                self.changes(changes);
+            }
+            Updating::NotAsked => {}
+        }
+        let Summary { not_updated, reasons, .. } = &record.summary;
+        not_updated.iter().filter(|why| !reasons.contains(why)).for_each(|why| self.line(why));
     }
 
     pub fn how_to_resume(&self, folder: &Path) {

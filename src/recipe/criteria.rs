@@ -178,16 +178,6 @@ impl Criteria {
         analysis
     }
 
-    /// What `update` would write.
-    pub fn changes(
-        &self,
-        analysis: &Analysis,
-        calibration: &Calibration,
-        qubit: &str,
-    ) -> Result<Vec<Change>, Problems> {
-        Ok(self.changes_and_skipped(analysis, calibration, qubit)?.0)
-    }
-
     /// What `update` would write, and a sentence for each entry that it skips, with the reason.
     pub fn changes_and_skipped(
         &self,

@@ -1,5 +1,6 @@
 //! The files that a recipe refers to: pulse programs, waveforms and weights.
 
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::document::{Problem, Source, Span, Spanned};
@@ -25,6 +26,21 @@ fn stored_name(written: &str) -> String {
     if taken || flat.is_empty() { format!("{flat}.txt") } else { flat.to_owned() }
 }
 
+/// The copy of a file, if the recipe or the calibration that names it is itself a stored copy.
+fn stored_copy(name: &Spanned<String>) -> Option<PathBuf> {
+    let (folder, file) = (name.span.source.folder(), name.span.source.path.as_ref()?.file_name()?);
+    let holders = if file == "recipe.yaml" || file == "calibration.yaml" && folder.join("run.json").is_file()
+    {
+        vec![folder.to_owned()]
+    } else if file == "calibration.yaml" && folder.join("queue.json").is_file() {
+        // A queue keeps the copies with the recipes that use them.
+        std::fs::read_dir(folder.join("entries")).ok()?.flatten().map(|entry| entry.path()).collect()
+    } else {
+        Vec::new()
+    };
+    holders.iter().map(|holder| holder.join(stored_name(name))).find(|copy| copy.is_file())
+}
+
 impl Files {
     /// The file that `name` means, relative to the file in which it is written.
     pub fn open(&self, name: &Spanned<String>) -> Result<Arc<Source>, Problem> {
@@ -34,11 +50,8 @@ impl Files {
         {
             return Ok(known.source.clone());
         }
-        let recipe = &name.span.source;
-        let copy = recipe.folder().join(stored_name(name));
-        let is_stored =
-            recipe.path.as_ref().is_some_and(|path| path.ends_with("recipe.yaml")) && copy.is_file();
-        let source = Source::read(&if is_stored { copy } else { recipe.folder().join(&name.value) });
+        let path = stored_copy(name).unwrap_or_else(|| name.span.source.folder().join(&name.value));
+        let source = Source::read(&path);
         let source = source.map_err(|problem| problem.at(&name.span))?;
         if opened
             .iter()

@@ -15,7 +15,7 @@ mod timing;
 use indexmap::IndexMap;
 
 pub(crate) use live::{Live, LiveLoop, LiveOptions, View};
-pub(crate) use page::{Change, Page, QueueRow, html, queue_html};
+pub(crate) use page::{Change, Page, QueueRow, html, is_of_a_whole_run, queue_html};
 pub(crate) use picture::{png, table_png};
 pub(crate) use terminal::text_plot;
 pub(crate) use timing::{Lane, diagram};

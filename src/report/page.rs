@@ -26,6 +26,10 @@ pub(crate) struct Page {
     /// Names and values, such as the station and the seed.
     pub facts: Vec<(String, String)>,
     pub changes: Vec<Change>,
+    /// What the run would have changed, and did not.
+    pub unwritten: Vec<Change>,
+    /// Why an update was not made.
+    pub not_updated: Vec<String>,
     /// A PNG of the pulses.
     pub diagram: Option<Vec<u8>>,
     /// The heading and the text of each file.
@@ -110,7 +114,10 @@ pub(crate) fn html(page: &Page) -> String {
         .results
         .iter()
         .map(|(name, own)| row(name, &[&show_with_error(own.value, own.error, own.unit)]));
-    let changes = page.changes.iter().map(|change| row(&change.key, &[&change.before, &change.after]));
+    let changes = |changes: &[Change], [old, new]: [&str; 2]| {
+        let rows = changes.iter().map(|change| row(&change.key, &[&change.before, &change.after]));
+        enclose(&format!("<table><thead><tr><th><th>{old}<th>{new}</thead><tbody>"), rows, "</table>")
+    };
     let files = page.files.iter().map(|(heading, text)| {
         format!("<details><summary>{}</summary><pre>{}</pre></details>\n", Text(heading), Text(text))
     });
@@ -128,7 +135,9 @@ pub(crate) fn html(page: &Page) -> String {
         enclose("<section>", [image(&page.png, "The data and their analysis")], "</section>"),
         section(
             "Calibration",
-            enclose("<table><thead><tr><th><th>before<th>after</thead><tbody>", changes, "</table>"),
+            changes(&page.changes, ["before", "after"])
+                + &list(&page.not_updated)
+                + &changes(&page.unwritten, ["calibrated", "measured, not written"]),
         ),
         section("Pulses", image(page.diagram.as_deref().unwrap_or_default(), "The timing of one shot")),
         section(
@@ -139,6 +148,11 @@ pub(crate) fn html(page: &Page) -> String {
         files.collect(),
     ];
     document(&caption.title, &parts.concat())
+}
+
+/// Whether a run's page was written to its end, and is not that of a run in progress.
+pub(crate) fn is_of_a_whole_run(page: &str) -> bool {
+    page.ends_with("</html>\n") && !page.contains(badge("partial").trim_end_matches("</span>"))
 }
 
 /// The address of the page in a folder. With all but plain characters encoded, and after `./`, a
@@ -196,11 +210,13 @@ mod tests {
             png: b"PNG".to_vec(),
             facts: vec![(text(), text())],
             changes: vec![Change { key: text(), before: text(), after: text() }],
+            unwritten: vec![Change { key: text(), before: text(), after: text() }],
+            not_updated: vec![text()],
             diagram: None,
             files: vec![(text(), text())],
             command: text(),
         });
-        assert_eq!(page.matches("&#60;script x=&#34;1&#34;&#62;&#38;").count(), 14);
+        assert_eq!(page.matches("&#60;script x=&#34;1&#34;&#62;&#38;").count(), 18);
         assert!(!page.contains("<script") && !page.contains("Pulses"));
         assert!(page.contains("29.80 ± 0.41 µs") && page.contains("base64,UE5H\""));
     }

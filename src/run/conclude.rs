@@ -2,17 +2,16 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::jobs::Jobs;
 use super::page::Page;
 use super::{Error, Experiment, Lab};
 use crate::analysis::{Analysis, Verdict};
-use crate::calibration::{CalibrationFile, Change};
+use crate::calibration::{Change, Occasion};
 use crate::document::Problem;
 use crate::figure::Figure;
 use crate::recipe::Criteria;
-use crate::store::{self, Dataset, JOURNAL, Record, Status};
+use crate::store::{self, Break, Dataset, JOURNAL, Record, Status};
 use crate::table::Table;
 use crate::units::{Seconds, Unit};
 
@@ -30,7 +29,12 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
-    pub(super) fn unconcluded(record: Record, error: Error) -> Self {
+    pub(super) fn unconcluded(mut record: Record, error: Error) -> Self {
+        if record.update {
+            let why =
+                "the run could not be concluded; `runner resume` does that, and makes any update still due";
+            record.summary.not_updated = vec![why.to_owned()];
+        }
         Self { record, figure: Figure::default(), changes: Vec::new(), stopped: Some(error) }
     }
 
@@ -42,7 +46,7 @@ impl Outcome {
 
 /// The steps after measuring.
 pub(super) struct Conclusion<'a> {
-    experiment: &'a Experiment,
+    pub experiment: &'a Experiment,
     pub criteria: &'a Criteria,
     pub record: Record,
     /// Integrates the stored traces over this window, in place of the stored I and Q.
@@ -53,6 +57,9 @@ pub(super) struct Conclusion<'a> {
     pub update: bool,
     /// What to say of how it was analysed.
     pub note: Option<String>,
+    pub occasion: Occasion,
+    /// What to say of the journal, if it is damaged.
+    pub damage: Option<String>,
 }
 
 /// A stage's own fault is a refusal, and loses nothing.
@@ -74,6 +81,8 @@ impl<'a> Conclusion<'a> {
             experiment,
             criteria: &experiment.criteria,
             update: record.update,
+            occasion: if record.reopened { Occasion::Resumed } else { Occasion::Unbroken },
+            damage: None,
             record,
             window: None,
             note: None,
@@ -96,6 +105,8 @@ impl<'a> Conclusion<'a> {
             stored_points: self.record.summary.points,
             sweep: &experiment.sweep,
             averages: experiment.averages,
+            passes: experiment.passes,
+            breaks: &self.record.breaks,
             normalized: experiment.normalize,
             background: experiment.background.is_some(),
             parameters: experiment.lines.meters.iter().map(|meter| meter.column.clone()).collect(),
@@ -105,7 +116,10 @@ impl<'a> Conclusion<'a> {
         };
         let tally = dataset.write(&folder, &self.data_folder()).map_err(Error::disk(&folder))?;
         self.record.summary.points = tally.points;
-        self.record.summary.partial = tally.readings < Jobs::new(experiment, self.record.takes).count();
+        self.record.summary.partial =
+            tally.journal.readings < Jobs::new(experiment, self.record.takes).count();
+        self.damage =
+            tally.journal.damage().map(|damage| format!("{damage}; `runner resume` measures the rest again"));
         self.record.clipped = tally.clipped > 0;
         Ok(())
     }
@@ -145,6 +159,11 @@ impl<'a> Conclusion<'a> {
             analysis.reasons.insert(0, "the digitizer clipped, which distorts the signal; lower the read-out power, or raise its `full_scale`".into());
             analysis.results.clear();
         }
+        if record.breaks.iter().any(|one| one.mismatch.is_some()) && self.criteria.has_stages() {
+            analysis.verdict = analysis.verdict.max(Verdict::Refused);
+            analysis.results.clear();
+        }
+        analysis.reasons.extend(record.breaks.iter().filter_map(Break::note).chain(self.damage.clone()));
         if record.summary.partial {
             let passes = if self.experiment.passes > 1 { ", with only some of their passes" } else { "" };
             analysis.reasons.push(format!(
@@ -167,60 +186,36 @@ impl<'a> Conclusion<'a> {
     pub fn preview(mut self) -> Result<(), Error> {
         self.store()?;
         let analysis = self.analyse()?;
+        self.record.summary.not_updated.clear();
         Page::of_run(self.experiment, &self.record, &[]).write(&analysis.figure)
     }
 
     /// `lab` is given when later runs are to see this one's update.
     pub fn conclude(mut self, lab: Option<&mut Lab>) -> Result<Outcome, Error> {
         let folder = self.record.summary.folder.clone();
+        store::remove_unfinished(&folder);
         self.store()?;
         let analysis = self.analyse()?;
-        let (mut changes, mut stopped) = (Vec::new(), None);
         if !self.record.summary.partial {
             self.record.status = Status::Complete;
         }
-        if analysis.verdict == Verdict::Ok && !self.record.summary.partial {
-            match self.update(&analysis, lab) {
-                Ok(made) => changes = made,
-                Err(error @ Error::Invalid(_)) => {
-                    self.record.summary.verdict = if self.update { Verdict::Failed } else { Verdict::Ok };
-                    self.record
-                        .summary
-                        .reasons
-                        .push(format!("`update` cannot be applied: {}", error.brief()));
-                }
-                Err(error) => stopped = Some(error),
-            }
-        }
-        self.record.write().and_then(|()| self.record.write_results()).map_err(Error::disk(&folder))?;
+        let (changes, stopped) = match self.update(&analysis, lab) {
+            Ok(changes) => (changes, None),
+            Err(error) => (Vec::new(), Some(error)),
+        };
+        self.record.write_results().map_err(Error::disk(&folder))?;
+        let drawn = Page::of_run(self.experiment, &self.record, &changes).write(&analysis.figure);
+        // The record comes last, so a run that it calls complete has all its files. Writing it also
+        // syncs the folder, after which the data no longer need the journal.
+        self.record.write().map_err(Error::disk(&folder))?;
         if !self.record.summary.partial && folder.join(JOURNAL).exists() {
             std::fs::remove_file(folder.join(JOURNAL)).map_err(Error::disk(&folder))?;
         }
-        let drawn = Page::of_run(self.experiment, &self.record, &changes).write(&analysis.figure);
         Ok(Outcome {
             record: self.record,
             figure: analysis.figure,
             changes,
             stopped: stopped.or(drawn.err()),
         })
-    }
-
-    fn update(&mut self, analysis: &Analysis, later: Option<&mut Lab>) -> Result<Vec<Change>, Error> {
-        let Experiment { lab, qubit, .. } = self.experiment;
-        let record = &mut self.record;
-        let mut changes = self.criteria.changes(analysis, &lab.calibration, qubit)?;
-        if let Some(path) =
-            lab.calibration_path.as_ref().filter(|_| self.update && !lab.dry_run && !changes.is_empty())
-        {
-            let folder = record.summary.folder.display().to_string();
-            changes = CalibrationFile::new(path)
-                .update(&record.run, &record.summary.name, &folder, &lab.stamp(), &changes)?
-                .changes;
-            record.updated = changes.clone();
-        }
-        if let Some(later) = later {
-            later.calibration = Arc::new(later.calibration.with(&changes)?);
-        }
-        Ok(changes)
     }
 }

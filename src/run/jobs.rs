@@ -58,6 +58,27 @@ impl Jobs {
         self.passes * (self.points + self.references) * self.takes
     }
 
+    /// The jobs of one pass.
+    pub fn in_a_pass(&self) -> u64 {
+        self.count() / self.passes
+    }
+
+    /// At most so many of the first `done` jobs, ascending: the latest of each reference, and others
+    /// that are spread over the last pass, or are the very last.
+    pub fn to_repeat(&self, done: u64, most: u64, only_latest: bool) -> Vec<u64> {
+        let latest = |reference: u64| {
+            let since = done.checked_sub(reference * self.takes + 1)?;
+            Some(done - 1 - since % self.in_a_pass())
+        };
+        let mut numbers: Vec<u64> = (0..self.references).filter_map(latest).collect();
+        let others = most - numbers.len() as u64;
+        let reach = done.min(if only_latest { others } else { self.in_a_pass() });
+        numbers.extend((0..others).map(|step| done - 1 - step * reach / others));
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
+    }
+
     #[inline]
     pub fn get(&self, number: u64) -> Job {
         let all = self.points + self.references;
@@ -88,5 +109,16 @@ mod tests {
             next[job.point as usize] += job.count;
         }
         assert_eq!((next, jobs.get(0).point, jobs.get(6).point), ([103; 5], 3, 0));
+    }
+
+    #[test]
+    fn both_references_and_only_finished_jobs_are_repeated() {
+        let jobs = Jobs { points: 30, references: 2, passes: 2, takes: 3, averages: 60 };
+        for done in 1..jobs.count() {
+            let numbers = jobs.to_repeat(done, 10, done % 2 == 0);
+            let has = |point| numbers.iter().any(|number| jobs.get(*number).point == point);
+            assert!(numbers.len() <= 10 && numbers.last() == Some(&(done - 1)));
+            assert!(has(30) && (has(31) || done <= 3), "{done}: {numbers:?}");
+        }
     }
 }

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::simulate;
-use crate::calibration::Calibration;
+use crate::calibration::{Calibration, CalibrationFile};
 use crate::document::{FileKind, Node, Problem, Problems, Source, unknown};
 use crate::recipe::Surroundings;
 use crate::sim::Device;
 use crate::station::Station;
+use crate::store::Origin;
 use crate::units::{Quantity, Unit};
 
 /// How to run a recipe: the flags of `runner run`.
@@ -138,48 +139,9 @@ impl Lab {
         })
     }
 
-    /// The lab that a run or a queue stored in its folder. `station` takes the place of the stored
-    /// one, for when its addresses have changed.
-    pub fn stored(
-        folder: &Path,
-        dry_run: bool,
-        station_folder: Option<&Path>,
-        calibration_path: Option<&Path>,
-        station: Option<&Path>,
-    ) -> Result<Self, Problems> {
-        let file = |kind: FileKind| Some(folder.join(format!("{}.yaml", kind.name())));
-        let device = file(FileKind::Device).filter(|path| path.exists());
-        let options = Options {
-            station: file(FileKind::Station),
-            calibration: file(FileKind::Calibration),
-            device,
-            dry_run,
-            ..Options::default()
-        };
-        let mut lab =
-            Self { station_folder: station_folder.unwrap_or(folder).to_owned(), ..Self::open(&options)? };
-        if let Some(path) = station {
-            let present = Self::open(&Options { station: Some(path.to_owned()), ..options })?;
-            let wiring = |lab: &Lab| {
-                (
-                    lab.stamp(),
-                    lab.station.models.clone(),
-                    ["qubits", "lines"].map(|key| lab.station.node.get(key).map(Node::to_json)),
-                )
-            };
-            if wiring(&present) != wiring(&lab) {
-                let problem = Problem::new(format!(
-                    "{} is not the station that {} was begun on",
-                    path.display(),
-                    folder.display()
-                ));
-                return Err(problem
-                    .help("only addresses may differ; leave out --station to use the stored one")
-                    .into());
-            }
-            lab = present;
-        }
-        Ok(Self { calibration_path: calibration_path.map(Path::to_owned), ..lab })
+    /// Where a run or a queue in `folder` begins.
+    pub fn origin(&self, folder: &Path) -> Option<Origin> {
+        Origin::new(folder, self.station.node.span.source.path.as_deref())
     }
 
     /// The station's folder and the calibration's file, as they are found from any directory.
@@ -272,10 +234,7 @@ impl Lab {
             return Err(Problem::new("--update needs a calibration file to write to, and there is no ./calibration.yaml")
                 .help("`runner init` makes one; or write one that starts with `qubits:`, and name it with --calibration"));
         };
-        if std::fs::metadata(path).is_ok_and(|file| file.permissions().readonly()) {
-            return Err(Problem::new(format!("{} is read-only", path.display()))
-                .help("make it writable, or leave out --update"));
-        }
+        CalibrationFile::new(path).check_writable()?;
         self.calibration.check_stamp(&self.stamp())
     }
 }

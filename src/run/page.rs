@@ -31,6 +31,10 @@ pub(crate) fn quoted(argument: impl AsRef<std::ffi::OsStr>) -> String {
     }
 }
 
+fn local_time(time: jiff::Timestamp) -> String {
+    time.to_zoned_datetime(jiff::tz::TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+}
+
 impl<'a> Page<'a> {
     pub fn of_run(experiment: &'a Experiment, record: &'a Record, changes: &'a [Change]) -> Self {
         Self { recipe: &experiment.recipe, record, experiment: Some(experiment), changes }
@@ -38,12 +42,7 @@ impl<'a> Page<'a> {
 
     fn caption(&self) -> Caption {
         let Record { summary, label, source, .. } = self.record;
-        let time = self
-            .record
-            .started
-            .to_zoned_datetime(jiff::tz::TimeZone::system())
-            .strftime("%Y-%m-%d %H:%M")
-            .to_string();
+        let time = local_time(self.record.started);
         let origin = summary.station.as_ref().map(|station| format!("station {station}")).or(source.clone());
         let title =
             [Some(summary.name.clone()), self.experiment.map(|_| summary.qubit.clone()), label.clone()];
@@ -91,12 +90,8 @@ impl<'a> Page<'a> {
                 .push(("Instrument time", Seconds((record.instrument_time * 1e3).round() / 1e3).to_string()));
             facts.push(("Seed", experiment.seed.to_string()));
         }
-        if !self.changes.is_empty() {
-            facts.push((
-                "Calibration",
-                if record.updated.is_empty() { "not written; --update writes it" } else { "updated" }
-                    .to_owned(),
-            ));
+        for one in &record.breaks {
+            facts.push(("Resumed", format!("{}, at point {}", local_time(one.resumed), one.point)));
         }
         facts.push(("Version", record.version.clone()));
         let instruments = record
@@ -139,11 +134,16 @@ impl<'a> Page<'a> {
             before: side(&change.old),
             after: side(&change.new),
         };
+        let written = &self.record.updated;
+        let is_unwritten =
+            |own: &&Change| !written.iter().any(|other| (&other.key, &other.new) == (&own.key, &own.new));
         let page = report::Page {
             caption,
             png,
             facts: self.facts(),
-            changes: self.changes.iter().map(change).collect(),
+            changes: written.iter().map(change).collect(),
+            unwritten: self.changes.iter().filter(is_unwritten).map(change).collect(),
+            not_updated: self.record.summary.not_updated.clone(),
             diagram,
             files,
             command: self.command(),

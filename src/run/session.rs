@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use num_complex::Complex64;
 
-use super::conclude::Conclusion;
+use super::conclude::{Conclusion, unreadable};
+use super::edits::checksum;
 use super::jobs::Jobs;
 use super::measure::Measuring;
 use super::worker::{Pace, Worker};
@@ -15,7 +16,7 @@ use super::{Error, Experiment, Lab, Options, Outcome, Queue, simulate};
 use crate::disk;
 use crate::document::{FileKind, Problem};
 use crate::hardware::{Bench, StationLock};
-use crate::store::{self, FolderLock, JOURNAL, Journal, Record, Status, Summary};
+use crate::store::{self, Break, Extent, FolderLock, JOURNAL, Journal, Record, Status, Summary};
 
 /// Is told how a run goes. Every method may do nothing.
 pub(crate) trait Watcher: Sync {
@@ -105,6 +106,7 @@ impl<'a> Session<'a> {
             ..Summary::default()
         };
         let (station_folder, calibration_path) = lab.absolute_paths();
+        let mut files = recipe.files.copies();
         let record = Record {
             label: options.label.clone(),
             planned_points: experiment.sweep.points(),
@@ -115,16 +117,17 @@ impl<'a> Session<'a> {
             device: lab.device.as_ref().map(|device| device.1.to_json()).unwrap_or_default(),
             station_folder,
             calibration_path,
+            origin: lab.origin(&folder),
             instruments,
             dry_run: lab.dry_run,
             realtime: options.realtime,
             update: options.update,
-            recipe_checksum: super::stored::checksum(&recipe.to_yaml()),
+            recipe_checksum: checksum(&recipe.to_yaml()),
+            file_checksums: files.iter().map(|(name, text)| (name.clone(), checksum(text))).collect(),
             takes: experiment.takes(),
             instrument_time: experiment.totals.duration,
             ..Record::new(summary, now.timestamp())
         };
-        let mut files = recipe.files.copies();
         files.push((store::RECIPE.to_owned(), recipe.to_yaml()));
         files.extend(lab.files().into_iter().map(|(kind, text)| (format!("{}.yaml", kind.name()), text)));
         files.push((JOURNAL.to_owned(), String::new()));
@@ -133,6 +136,9 @@ impl<'a> Session<'a> {
             disk::replace(&path, text.as_bytes(), lab.device.is_none()).map_err(Error::disk(&path))?;
         }
         record.write().map_err(Error::disk(&folder))?;
+        if lab.device.is_none() {
+            disk::sync_folder(options.out()).map_err(Error::disk(options.out()))?;
+        }
         Ok(record)
     }
 
@@ -163,7 +169,9 @@ impl<'a> Session<'a> {
             Some(Error::Interrupted) => Status::Interrupted,
             Some(_) => Status::Failed,
         };
-        record.finished = Some(jiff::Timestamp::now());
+        if folder.join(JOURNAL).exists() {
+            record.finished = Some(jiff::Timestamp::now());
+        }
         let mut outcome =
             match Conclusion::new(experiment, record.clone()).conclude(self.chained.then_some(lab)) {
                 Ok(outcome) => outcome,
@@ -215,7 +223,7 @@ impl<'a> Session<'a> {
         } else {
             Duration::from_secs_f64((experiment.lab.station.batch / 2.0).min(3600.0))
         };
-        let (mut journal, done) = Journal::open(&path, patience).map_err(Error::disk(&path))?;
+        let (mut journal, done) = self.open_journal(record, patience)?;
         let (jobs, stop, watcher) = (Jobs::new(experiment, record.takes), self.stop.clone(), self.watcher);
         let threads =
             if pace == Pace::Instant && jobs.count() > 1 { rayon::current_num_threads() } else { 1 };
@@ -229,11 +237,25 @@ impl<'a> Session<'a> {
             rack.safe = Some(false);
             benches.push(&mut rack.bench);
         }
+        watcher.begin(experiment, &record.summary.folder, done as f64 / jobs.count() as f64);
+        if 0 < done && done < jobs.count() {
+            let mut this_break = Break::after(jobs, done);
+            // The simulator's chip is the stored one, and cannot have changed.
+            if pace == Pace::Hardware {
+                let mut worker = Worker::new(experiment, jobs, benches[0], pace, &stop, &());
+                this_break.compare(experiment, record, &mut worker)?;
+            }
+            if let (Some(_), Some(note)) = (&this_break.mismatch, this_break.note()) {
+                watcher.warn(&Problem::new(note));
+            }
+            // It is on the disk before the readings to which it applies.
+            record.breaks.push(this_break);
+            record.write().map_err(Error::disk(&record.summary.folder))?;
+        }
         let mut workers: Vec<_> = benches
             .into_iter()
             .map(|bench| Worker::new(experiment, jobs, bench, pace, &stop, watcher))
             .collect();
-        watcher.begin(experiment, &record.summary.folder, done as f64 / jobs.count() as f64);
         // A picture that cannot be drawn is no reason to stop measuring.
         let refresh = || drop(Conclusion::new(experiment, record.clone()).preview());
         let measuring = Measuring {
@@ -246,6 +268,29 @@ impl<'a> Session<'a> {
         };
         let measured = measuring.run(&mut workers);
         measured.and(if pace == Pace::Instant { Ok(()) } else { journal.sync().map_err(Error::disk(&path)) })
+    }
+
+    /// The journal, ready to go on, and how many readings it has. A damaged one is kept beside it.
+    fn open_journal(&self, record: &mut Record, patience: Duration) -> Result<(Journal, u64), Error> {
+        let folder = &record.summary.folder;
+        let path = folder.join(JOURNAL);
+        let extent = Extent::of(&path).map_err(unreadable(folder))?;
+        let mut loss = extent.damage();
+        if loss.is_some() {
+            let copy = folder.join(store::DAMAGED_JOURNAL);
+            std::fs::copy(&path, &copy).map_err(Error::disk(&copy))?;
+        } else if extent.readings < record.summary.points {
+            loss = Some(format!("{JOURNAL} is damaged: it ends after {} readings", extent.readings));
+        }
+        // A break is forgotten with the readings that followed it.
+        record.breaks.retain(|earlier| earlier.readings < extent.readings);
+        if let Some(loss) = loss {
+            let warning = format!("{loss}; the rest is measured again");
+            self.watcher.warn(&Problem::new(&warning));
+            record.warnings.push(warning);
+            record.write().map_err(Error::disk(folder))?;
+        }
+        Ok((Journal::open(&path, extent, patience).map_err(Error::disk(&path))?, extent.readings))
     }
 
     fn make_safe(&mut self) -> Result<(), Error> {

@@ -5,12 +5,15 @@ use std::path::Path;
 use num_complex::Complex64;
 
 use super::conclude::{Conclusion, unreadable};
-use super::{Error, Experiment, Lab, Options, Outcome, import};
+use super::jobs::Jobs;
+use super::present::{Present, Whereabouts};
+use super::{Compiler, Error, Experiment, Lab, Options, Outcome, edits, import};
 use crate::acquire::Weighting;
-use crate::calibration::Calibration;
+use crate::calibration::{Calibration, Occasion};
 use crate::document::{Problem, Problems, Source};
 use crate::recipe::Recipe;
-use crate::store::{self, FolderLock, JOURNAL, Record, Status, population};
+use crate::report;
+use crate::store::{self, Extent, FolderLock, JOURNAL, Record, Status, Updating, population};
 use crate::table::Table;
 use crate::units::{Seconds, Unit};
 
@@ -45,50 +48,110 @@ impl Stored {
         Recipe::read(&Source::read(&self.record.summary.folder.join(store::RECIPE))?)
     }
 
-    /// Whether there is nothing left to do.
+    /// Whether there is nothing left to do. A run that was killed at its very end, or a power cut
+    /// after that, can leave the record complete and the other files behind it.
     pub fn is_finished(&self) -> bool {
-        matches!(self.record.status, Status::Complete | Status::Imported)
-            && self.record.summary.folder.join(store::PAGE).exists()
+        let file = |name| self.record.summary.folder.join(name);
+        let has_reports = || {
+            std::fs::read_to_string(file(store::PAGE)).is_ok_and(|page| report::is_of_a_whole_run(&page))
+                && file(store::PICTURE).metadata().is_ok_and(|picture| picture.len() > 0)
+        };
+        match self.record.status {
+            Status::Imported => true,
+            Status::Complete => !file(JOURNAL).exists() && self.record.has_its_results() && has_reports(),
+            _ => false,
+        }
+    }
+
+    fn whereabouts(&self) -> Whereabouts<'_> {
+        let record = &self.record;
+        Whereabouts {
+            folder: &record.summary.folder,
+            dry_run: record.dry_run,
+            origin: record.origin.as_ref(),
+            station_folder: record.station_folder.as_deref(),
+            calibration_path: record.calibration_path.as_deref(),
+        }
     }
 
     /// The experiment as it was when the run began. It is checked only if some of it is still to be stored.
-    pub fn experiment(&self, station: Option<&Path>) -> Result<Experiment, Problems> {
-        let Record { summary, dry_run, station_folder, calibration_path, seed, .. } = &self.record;
-        let lab = Lab::stored(
-            &summary.folder,
-            *dry_run,
-            station_folder.as_deref(),
-            calibration_path.as_deref(),
-            station,
-        )?;
-        let experiment =
-            Experiment::new(self.recipe()?, &lab, Some(&summary.qubit), seed.unwrap_or_default())?;
-        if !summary.folder.join(JOURNAL).exists() {
+    fn experiment(&self) -> Result<Experiment, Problems> {
+        let record = &self.record;
+        let has_journal = record.summary.folder.join(JOURNAL).exists();
+        if has_journal {
+            edits::refuse(record, edits::edited_lab_file(record))?;
+        }
+        let (lab, seed) = (self.whereabouts().stored_lab()?, record.seed.unwrap_or_default());
+        let experiment = Experiment::new(self.recipe()?, &lab, Some(&record.summary.qubit), seed)?;
+        if !has_journal {
             return Ok(experiment);
         }
-        // The journal has only the points' numbers, which another sweep would put at other values.
-        if self.record.recipe_checksum != checksum(&experiment.recipe.node.span.source.text) {
-            let problem = Problem::new(format!(
-                "{} has been edited since this unfinished run began",
-                summary.folder.join(store::RECIPE).display()
-            ));
-            return Err(problem.help("put it back as it was; to measure the new recipe, run it").into());
+        edits::refuse(record, edits::edited_recipe_file(record, &experiment))?;
+        let experiment = experiment.checked_as_stored()?;
+        // Checking has read the files that the sequence refers to.
+        edits::refuse(record, edits::edited_recipe_file(record, &experiment))?;
+        Ok(experiment)
+    }
+
+    /// The experiment to go on with: the stored plan, under the limits that the station has today.
+    /// `options` may name the station at other addresses, and another calibration to update.
+    pub fn resumed(&self, options: &Options) -> Result<Experiment, Error> {
+        let (mut experiment, folder) = (self.experiment()?, &self.record.summary.folder);
+        if !folder.join(JOURNAL).exists() {
+            self.check_unedited()?;
+            experiment.lab.calibration_path = options.calibration.clone().or(experiment.lab.calibration_path);
+            return Ok(experiment);
         }
-        experiment.checked_as_stored()
+        let jobs = Jobs::new(&experiment, self.record.takes);
+        let done = Extent::of(&folder.join(JOURNAL)).map_err(unreadable(folder))?.readings;
+        let Present { lab, new_limits, rewired, warnings } =
+            self.whereabouts().present(&experiment.lab, options)?;
+        let in_use = rewired.into_iter().filter(|(line, _)| experiment.totals.lines.contains(line));
+        Problems(in_use.map(|(_, problem)| problem).collect()).or(())?;
+        // The sweep may have been made from the old limits, so the new ones come in only now.
+        experiment.lab = lab;
+        experiment.totals.warnings.extend(warnings);
+        if let Some(file) = new_limits {
+            let (mut compiler, end) = (Compiler::new(&experiment), jobs.count().min(done + jobs.in_a_pass()));
+            let whose =
+                format!("; the limits that {} has today hold for the rest of the run", file.display());
+            for point in (done..end).map(|number| jobs.get(number).point) {
+                for background in experiment.variants() {
+                    compiler.point(point, background).map_err(|problems| problems.also(&whose))?;
+                }
+            }
+        }
+        Ok(experiment)
+    }
+
+    /// A finished run's data are safe from edits, but results such as a frequency rest on its calibration.
+    fn check_unedited(&self) -> Result<(), Problem> {
+        let Some(name) = edits::edited_lab_file(&self.record) else { return Ok(()) };
+        let path = self.record.summary.folder.join(name);
+        Err(Problem::new(format!(
+            "{} has been edited since the run, which may shift its results",
+            path.display()
+        ))
+        .help(format!("put it back as it was; {} has a copy", store::RECORD)))
     }
 
     /// Makes sure that the Parquet files hold all that was measured. For a run that is still going
-    /// on, they are in the temporary folder that is returned.
-    pub fn gather(&self) -> Result<Option<tempfile::TempDir>, Error> {
+    /// on, they are in the temporary folder that is returned, with what to say of them.
+    pub fn gather(&self) -> Result<Option<(tempfile::TempDir, Vec<String>)>, Error> {
         let folder = &self.record.summary.folder;
         if !folder.join(JOURNAL).exists() {
             return Ok(None);
         }
         let (experiment, scratch) =
-            (self.experiment(None)?, tempfile::tempdir().map_err(Error::disk(&std::env::temp_dir()))?);
+            (self.experiment()?, tempfile::tempdir().map_err(Error::disk(&std::env::temp_dir()))?);
         let mut conclusion = Conclusion::new(&experiment, self.record.clone());
         conclusion.scratch = Some(scratch.path().to_owned());
-        conclusion.store().map(|()| Some(scratch))
+        conclusion.store()?;
+        let Record { summary, planned_points, .. } = &conclusion.record;
+        let unfinished = summary
+            .partial
+            .then(|| format!("the run is unfinished, and has {} of {planned_points} points", summary.points));
+        Ok(Some((scratch, conclusion.damage.into_iter().chain(unfinished).collect())))
     }
 
     /// Analyses and reports the run again. Its measured data stay as they are.
@@ -130,8 +193,10 @@ impl Stored {
             return window
                 .map_or_else(|| import::analyze_again(&recipe, self.record), |_| Err(no_traces().into()));
         }
-        let mut experiment = self.experiment(None)?;
+        let (mut experiment, edited) = (self.experiment()?, self.check_unedited());
         if options.update {
+            edited.clone()?;
+            experiment.lab.dry_run |= options.dry_run;
             experiment.lab.calibration_path = options.calibration_path();
             let calibration =
                 experiment.lab.calibration_path.as_deref().map(Calibration::open).transpose()?;
@@ -148,10 +213,12 @@ impl Stored {
             .transpose()?;
         let mut conclusion = Conclusion::new(&experiment, self.record);
         (conclusion.criteria, conclusion.window) = (other.as_ref().unwrap_or(&experiment.criteria), window);
-        conclusion.update = options.update;
-        conclusion.note = changed.map(|arguments| {
+        (conclusion.update, conclusion.occasion) = (options.update, Occasion::Reanalysis);
+        let note = changed.map(|arguments| {
             format!("analysed with {arguments}; `analyze` without that gives the run's own results back")
         });
+        let notes = note.into_iter().chain(edited.err().map(|problem| problem.to_string()));
+        conclusion.note = notes.reduce(|first, second| format!("{first}; {second}"));
 
         // A run that is still going on, or whose folder is read-only, is analysed without being touched.
         let Ok(Some(_lock)) = FolderLock::take(&folder) else {
@@ -164,14 +231,15 @@ impl Stored {
                 .summary
                 .reasons
                 .push("the folder is in use or read-only, so its report is left as it is".into());
+            conclusion.record.summary.not_updated.clear();
+            if options.update {
+                conclusion.record.updating = Updating::Asked;
+                conclusion.write_nothing("the run's folder is in use or read-only");
+            }
             return Ok(Outcome { record: conclusion.record, figure, changes: Vec::new(), stopped: None });
         };
         conclusion.conclude(None)
     }
-}
-
-pub(super) fn checksum(recipe: &str) -> u32 {
-    crc32fast::hash(recipe.as_bytes())
 }
 
 fn no_traces() -> Problem {

@@ -7,14 +7,16 @@ use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
 
-use super::journal::{Reading, replay};
+use super::journal::{Extent, Place, Reading, Readings};
 use super::parquet::{Field, Values, Writer};
-use super::{DATA, JOURNAL, SHOTS, TRACES};
+use super::{Break, DATA, JOURNAL, SHOTS, TRACES};
 use crate::acquire::Acquired;
 use crate::plan::Sweep;
 use crate::units::Unit;
 
 const GROUP_ROWS: usize = 1 << 17;
+/// About the most memory that points take while their passes are added up.
+const MERGING_BYTES: usize = 16 << 20;
 
 /// What a run's files hold.
 pub(crate) struct Dataset<'a> {
@@ -24,6 +26,8 @@ pub(crate) struct Dataset<'a> {
     pub stored_points: u64,
     /// The repetitions that make a point whole.
     pub averages: u32,
+    pub passes: u32,
+    pub breaks: &'a [Break],
     /// The two points after the sweep's own are the ground and excited references.
     pub normalized: bool,
     pub background: bool,
@@ -38,7 +42,7 @@ pub(crate) struct Dataset<'a> {
 /// What a journal turned out to hold.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tally {
-    pub readings: u64,
+    pub journal: Extent,
     /// Points of the sweep that have any data.
     pub points: u64,
     pub clipped: u64,
@@ -139,17 +143,32 @@ impl Dataset<'_> {
             references: Vec::new(),
             points: 0,
         };
-        let mut tally = Tally::default();
-        replay(&from.join(JOURNAL), &mut |reading| {
-            tally.readings += 1;
+        let (mut tally, mut readings) = (Tally::default(), Readings::open(&from.join(JOURNAL))?);
+        let (mut passes, mut last_point, mut largest) = (Vec::<Pass>::new(), u64::MAX, 0);
+        loop {
+            let place = readings.place();
+            let Some(reading) = readings.read()? else { break };
+            reading.correct(place.number, self.breaks);
             tally.clipped += u64::from(reading.clipped);
             if let Some(shots) = &mut shots {
                 reading.acquired.iter().try_for_each(|one| {
                     shots.add(&self.run, reading.point, one, reading.first, &one.shots)
                 })?;
             }
-            converter.take(reading)
-        })?;
+            if self.passes == 1 || reading.point >= self.sweep.points() {
+                converter.take(reading)?;
+                last_point = u64::MAX;
+                continue;
+            }
+            match passes.last_mut() {
+                Some(pass) if reading.point >= last_point => pass.end += 1,
+                _ => passes.push(Pass { next: place, end: place.number + 1 }),
+            }
+            last_point = reading.point;
+            largest = largest.max(memory_of(reading));
+        }
+        tally.journal = readings.extent()?;
+        converter.take_passes(&mut readings, passes, (MERGING_BYTES / largest.max(1)).max(1) as u64)?;
         tally.points = converter.finish()?;
         shots.map(|shots| shots.finish(&self.run)).transpose()?;
         Ok(tally)
@@ -169,9 +188,33 @@ impl Dataset<'_> {
                 .into_iter()
                 .filter(|_| self.background),
         );
-        fields.extend(self.parameters.iter().map(|name| plain(name)));
+        for name in &self.parameters {
+            // Planning refuses a name that is taken, but version 0.1.0 measured such runs.
+            let mut name = name.clone();
+            while fields.iter().any(|field| field.name == name) {
+                name += "_read";
+            }
+            fields.push(plain(&name));
+        }
         fields
     }
+}
+
+/// The readings of one pass over the sweep that are still to be taken.
+struct Pass {
+    next: Place,
+    /// The number of the reading after its last.
+    end: u64,
+}
+
+/// About the bytes that a point takes while it lacks repetitions.
+fn memory_of(reading: &Reading) -> usize {
+    let acquired = reading.acquired.iter().map(|one| size_of_val(one) + size_of_val(&one.trace[..]));
+    // The nodes of a B-tree that is filled in order are half empty.
+    2 * size_of_val(reading)
+        + acquired.sum::<usize>()
+        + size_of_val(&reading.background[..])
+        + size_of_val(&reading.parameters[..])
 }
 
 /// Makes `sum` the mean over its own repetitions and those of `more`.
@@ -187,6 +230,33 @@ fn merge(sum: &mut Reading, more: &Reading) {
 }
 
 impl Converter<'_> {
+    /// Takes `block` points at a time from all passes, so that only so many are ever in memory.
+    fn take_passes(&mut self, readings: &mut Readings, mut passes: Vec<Pass>, block: u64) -> io::Result<()> {
+        let mut end = 0;
+        while !passes.is_empty() {
+            end += block;
+            for pass in &mut passes {
+                readings.seek(pass.next)?;
+                while pass.next.number < pass.end {
+                    let reading = readings.read()?.ok_or(io::ErrorKind::UnexpectedEof)?;
+                    if reading.point >= end {
+                        break;
+                    }
+                    reading.correct(pass.next.number, self.dataset.breaks);
+                    self.take(reading)?;
+                    pass.next = readings.place();
+                }
+            }
+            passes.retain(|pass| pass.next.number < pass.end);
+            // What is still open belongs to an unfinished run, and gets no more repetitions.
+            let references = self.open.split_off(&self.dataset.sweep.points());
+            std::mem::replace(&mut self.open, references)
+                .values()
+                .try_for_each(|reading| self.emit(reading))?;
+        }
+        Ok(())
+    }
+
     fn take(&mut self, reading: &Reading) -> io::Result<()> {
         let is_reference = reading.point >= self.dataset.sweep.points();
         if reading.count == self.dataset.averages && !is_reference {

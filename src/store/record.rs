@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use super::parquet::{Field, Values, Writer};
-use super::{RECORD, RESULTS};
+use super::parquet::{Field, Reader, Values, Writer};
+use super::{Break, Origin, RECORD, RESULTS};
 use crate::analysis::{Analysis, Estimate, Verdict};
 use crate::calibration::Change;
 use crate::disk::replace;
@@ -53,6 +53,9 @@ pub struct Summary {
     pub folder: PathBuf,
     /// The results, the primary one first.
     pub results: IndexMap<String, Estimate>,
+    /// What of the recipe's `update` was not written to the calibration, and why.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub not_updated: Vec<String>,
 }
 
 impl Summary {
@@ -77,6 +80,17 @@ pub(crate) enum Status {
     Imported,
 }
 
+/// What this process has done about a run's update.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum Updating {
+    #[default]
+    NotAsked,
+    /// It was asked to write the calibration, and has not.
+    Asked,
+    /// It has written this file.
+    Written(PathBuf),
+}
+
 /// A run's summary, and what reproduces it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
@@ -97,6 +111,8 @@ pub(crate) struct Record {
     /// The folder that the station's own paths start from.
     pub station_folder: Option<PathBuf>,
     pub calibration_path: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
     pub instruments: IndexMap<String, String>,
     pub dry_run: bool,
     pub realtime: bool,
@@ -104,8 +120,19 @@ pub(crate) struct Record {
     pub update: bool,
     /// What it wrote to the calibration.
     pub updated: Vec<Change>,
+    #[serde(skip)]
+    pub updating: Updating,
     /// The CRC-32 of `recipe.yaml`.
     pub recipe_checksum: u32,
+    /// The CRC-32 of each file that the recipe or the calibration refers to.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub file_checksums: IndexMap<String, u32>,
+    /// Where it was stopped and resumed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub breaks: Vec<Break>,
+    /// It was read from its folder, and not begun by this process.
+    #[serde(skip)]
+    pub reopened: bool,
     /// Takes that each point's repetitions are split into, in each pass.
     pub takes: u32,
     /// The digitizer reached the end of its range.
@@ -144,12 +171,17 @@ impl Record {
             device: Json::Null,
             station_folder: None,
             calibration_path: None,
+            origin: None,
             instruments: IndexMap::new(),
             dry_run: false,
             realtime: false,
             update: false,
             updated: Vec::new(),
+            updating: Updating::NotAsked,
             recipe_checksum: 0,
+            file_checksums: IndexMap::new(),
+            breaks: Vec::new(),
+            reopened: false,
             takes: 1,
             clipped: false,
             warnings: Vec::new(),
@@ -165,6 +197,7 @@ impl Record {
     pub fn read(folder: &Path) -> io::Result<Self> {
         let mut record: Self = serde_json::from_value(read_versioned(&folder.join(RECORD), FORMAT)?)?;
         record.summary.folder = folder.components().collect();
+        record.reopened = true;
         Ok(record)
     }
 
@@ -174,6 +207,12 @@ impl Record {
             (serde_json::to_string_pretty(self)? + "\n").as_bytes(),
             true,
         )
+    }
+
+    /// Whether `results.parquet` is whole, and has as many results as this record.
+    pub fn has_its_results(&self) -> bool {
+        Reader::open(self.summary.folder.join(RESULTS))
+            .is_ok_and(|table| table.rows() == self.summary.results.len())
     }
 
     /// A row for each result, so that all runs together are one table.

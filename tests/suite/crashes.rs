@@ -10,7 +10,7 @@ use crate::lab::{Lab, Parquet};
 const RECIPE: &str =
     "extends: t1\nvars: {averages: 60}\nacquire: {averages: '{{ averages }}', normalize: true}\n";
 
-fn start(lab: &Lab, line: &str) -> Child {
+pub fn start(lab: &Lab, line: &str) -> Child {
     lab.command(&format!("{line} --seed 7 --realtime --json"))
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
@@ -19,7 +19,7 @@ fn start(lab: &Lab, line: &str) -> Child {
 }
 
 /// Waits until a run of this name has so many bytes in its journal, or has ended.
-fn reach(lab: &Lab, child: &mut Child, name: &str, bytes: u64) -> PathBuf {
+pub fn reach(lab: &Lab, child: &mut Child, name: &str, bytes: u64) -> PathBuf {
     let started = Instant::now();
     loop {
         let ended = child.try_wait().unwrap().is_some();
@@ -38,7 +38,7 @@ fn reach(lab: &Lab, child: &mut Child, name: &str, bytes: u64) -> PathBuf {
     }
 }
 
-fn values(folder: &Path, table: &str) -> Vec<Vec<f64>> {
+pub fn values(folder: &Path, table: &str) -> Vec<Vec<f64>> {
     let table = Parquet::read(&folder.join(format!("{table}.parquet")));
     ["point", "i", "q"].map(|name| table.numbers(name)).into()
 }

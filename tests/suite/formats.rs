@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::lab::{Lab, Parquet, near, shipped};
 
-fn copy(from: &Path, to: &Path) {
+pub fn copy(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();
     for path in std::fs::read_dir(from).unwrap().map(|entry| entry.unwrap().path()) {
         let target = to.join(path.file_name().unwrap());
@@ -19,7 +19,7 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-fn format_1() -> Lab {
+pub fn format_1() -> Lab {
     let lab = Lab::new();
     copy(&shipped("tests/formats/1"), &lab.path(""));
     lab

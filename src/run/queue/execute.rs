@@ -1,28 +1,32 @@
 //! Running a queue's tasks, from the start or from where it was left.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::{Progress, Queue};
 use crate::analysis::Verdict;
 use crate::calibration::CalibrationFile;
-use crate::document::Source;
+use crate::document::{Problem, Problems, Source};
 use crate::figure::Panel;
 use crate::recipe::Recipe;
-use crate::run::{Error, Experiment, Lab, Outcome, Session, Stored};
+use crate::run::present::Whereabouts;
+use crate::run::{Error, Experiment, Lab, Options, Outcome, Session, Stored};
 use crate::{seed, store};
 
 impl Queue {
-    /// The lab as the queue found it. `station` takes the place of the stored one.
-    pub fn lab(&self, station: Option<&Path>) -> Result<Lab, Error> {
-        Ok(Lab::stored(
-            &self.folder,
-            self.dry_run,
-            self.station_folder.as_deref(),
-            self.calibration_path.as_deref(),
-            station,
-        )?)
+    /// The lab as the queue found it, under the limits that the station has today; and warnings.
+    /// `options` may name the station at other addresses, and another calibration to update.
+    pub fn lab(&self, options: &Options) -> Result<(Lab, Vec<Problem>), Error> {
+        let whereabouts = Whereabouts {
+            folder: &self.folder,
+            dry_run: self.dry_run,
+            origin: self.origin.as_ref(),
+            station_folder: self.station_folder.as_deref(),
+            calibration_path: self.calibration_path.as_deref(),
+        };
+        let present = whereabouts.present(&whereabouts.stored_lab()?, options)?;
+        let rewired = Problems(present.rewired.into_iter().map(|(_, problem)| problem).collect());
+        Ok(rewired.or((present.lab, present.warnings))?)
     }
 
     /// Runs what is left, and writes the summary. An error is the queue's own, not that of a run.
@@ -108,7 +112,8 @@ impl Queue {
         });
         let (experiment, mut record) = if let Some(run) = unfinished {
             let stored = Stored::open(&run.folder)?;
-            (stored.experiment(session.options.station.as_deref())?, stored.record)
+            let options = Options { calibration: lab.calibration_path.clone(), ..session.options.clone() };
+            (stored.resumed(&options)?, stored.record)
         } else {
             let path = self.folder.join(&task.recipes[task.runs.len()]).join(store::RECIPE);
             let recipe = Recipe::read(&Source::read(&path)?)?;
@@ -154,7 +159,7 @@ fn age(experiment: &Experiment) -> Option<f64> {
         let (entry, change) =
             changes.rev().find(|(_, change)| change.qubit == experiment.qubit && change.key == key)?;
         let stands = entry.reverts.is_none() && experiment.lab.calibration.written(change) == change.new;
-        stands.then(|| jiff::Timestamp::now().duration_since(entry.time).as_secs_f64())
+        stands.then(|| jiff::Timestamp::now().duration_since(entry.measured()).as_secs_f64())
     };
     let Experiment { criteria, lab, qubit, .. } = experiment;
     criteria.accepts(|name| lab.calibration.value(qubit, name)).then_some(())?;

@@ -79,6 +79,8 @@ pub(crate) struct Queue {
     pub update: bool,
     station_folder: Option<PathBuf>,
     pub calibration_path: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    origin: Option<store::Origin>,
     /// Seconds that the instruments were busy, by the plans of the finished runs.
     pub instrument_time: f64,
     pub tasks: Vec<Task>,

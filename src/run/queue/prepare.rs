@@ -245,6 +245,7 @@ impl Draft {
         let queue = Queue {
             format: FORMAT,
             name: if self.name.is_empty() { "queue".into() } else { self.name },
+            origin: lab.origin(&folder),
             folder,
             simulated: lab.is_simulated(),
             keep_going: self.keep_going,

@@ -1,5 +1,6 @@
 //! The real drivers, through sockets, against `runner sim serve`.
 
+mod breaks;
 mod faults;
 mod recipes;
 mod safety;

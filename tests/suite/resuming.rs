@@ -1,1 +1,0 @@
-//! Stored runs that are resumed, moved, damaged or analysed again.
