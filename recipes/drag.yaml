@@ -16,8 +16,14 @@ sequence:
       steps:
         - gate: {name: X180, drag: "{{ coefficient }}"}
         - gate: {name: Xm180, drag: "{{ coefficient }}"}
+  - wait: "{{ pause | default(0) }}"
   - gate: {name: "{{ axis }}", drag: "{{ coefficient }}"}
   - measure
+cycle:   # a pause makes no difference only on resonance
+  steps: {pause: [0 ns, 40 ns, 290 ns]}
+  agree:
+    within: 0.12
+    otherwise: the drive is detuned from the qubit, which DRAG would make up for; run `ramsey` first
 acquire:
   averages: "{{ averages }}"
   normalize: true

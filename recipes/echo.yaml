@@ -10,10 +10,13 @@ sweep:
 sequence:
   - gate: X90
   - wait: "{{ delay / 2 }}"
-  - gate: X180
+  - gate: {name: X180, phase: "{{ refocus_phase | default(0) }}"}
   - wait: "{{ delay / 2 }}"
-  - gate: Xm90   # with X90, the gates' phase errors would mix some T1 in
+  - gate: Xm90
   - measure
+cycle:           # only the echo changes sign with each quarter turn, so all that imperfect gates add cancels
+  steps: {refocus_phase: [0 deg, 90 deg, 180 deg, 270 deg]}
+  signs: [1, -1, 1, -1]
 acquire:
   averages: "{{ averages }}"
   normalize: true

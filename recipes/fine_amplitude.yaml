@@ -19,7 +19,14 @@ sequence:
       times: "{{ flips }}"
       steps:
         - gate: {name: X180, amplitude: "{{ amplitude }}"}
+        - wait: "{{ gap | default(0) }}"
   - measure
+cycle:   # a gap between the flips makes no difference only on resonance
+  steps: {gap: [0 ns, "{{ 1.25 * cal.gate_sigma }}"]}
+  agree:
+    within: 0.12
+    shift: 0.02
+    otherwise: the drive is detuned from the qubit, which makes pi seem smaller; run `ramsey` first
 acquire:
   averages: "{{ averages }}"
   normalize: true

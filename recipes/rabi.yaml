@@ -9,8 +9,14 @@ vars:
 sweep:
   - amplitude: {start: 0 V, stop: "{{ max_amplitude }}", points: "{{ points }}"}
 sequence:
-  - gate: {name: X180, amplitude: "{{ amplitude }}"}
+  - gate: {name: X180, amplitude: "{{ amplitude }}", detuning: "{{ side_step | default(0) }}"}
   - measure
+cycle:   # a little to either side of the drive's frequency, which makes no difference only on resonance
+  steps: {side_step: ["{{ -0.016 / cal.gate_sigma }}", "{{ 0.016 / cal.gate_sigma }}"]}   # 2 MHz for the default gate
+  agree:
+    within: 0.23
+    shift: 0.07
+    otherwise: the drive is detuned from the qubit, which makes pi seem smaller; run `spec_sweep` or `ramsey` first
 acquire:
   averages: "{{ averages }}"
 analysis:

@@ -11,6 +11,8 @@ sequence:
   - gate: X180
   - wait: "{{ delay }}"
   - measure
+timing:
+  constant_period: true   # every shot then starts alike, even if the calibration's t1 is too short
 acquire:
   averages: "{{ averages }}"
   normalize: true

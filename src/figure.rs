@@ -8,6 +8,19 @@ pub(crate) struct Figure {
     pub panels: Vec<Panel>,
 }
 
+impl Figure {
+    /// Draws the fitted curves as refused ones, and takes away the marks of their results.
+    pub fn withdraw_fits(&mut self) {
+        for panel in &mut self.panels {
+            panel.marks.retain(|mark| matches!(mark, Mark::Band { .. }));
+            for series in panel.series.iter_mut().filter(|series| series.label.starts_with("fit")) {
+                series.style = Style::Dashed;
+                series.label.insert_str(0, "refused ");
+            }
+        }
+    }
+}
+
 /// One set of axes.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Panel {

@@ -7,19 +7,24 @@
 
 mod cryoscope;
 mod custom;
+mod cycle;
 mod discriminate;
 mod fit;
 mod noise;
 mod outcome;
 mod overview;
+mod rest;
 mod signal;
 mod significance;
 mod slices;
 mod solver;
 mod stage;
+mod stale;
 mod tuning;
+mod visits;
 
 pub use custom::{CustomStage, register_stage};
+pub(crate) use cycle::Agreement;
 pub(crate) use outcome::{Analysis, Concern};
 pub use outcome::{Estimate, Verdict};
 use outcome::{Findings, Refusal};
@@ -31,17 +36,20 @@ use crate::table::Table;
 ///
 /// The first stage gives the primary result, so it decides the verdict.
 pub(crate) fn analyze(stages: &[Stage], table: &Table) -> Analysis {
-    let mut analysis = Analysis::default();
+    let combined = cycle::combined(table);
+    let (table, mut analysis) = (combined.as_ref().unwrap_or(table), Analysis::default());
     for (position, stage) in stages.iter().enumerate() {
         let mut findings = Findings::default();
-        match stage.method().run(table, &mut findings).and_then(|()| all_finite(&findings)) {
+        match run(stage, table, &mut findings) {
             Ok(()) => {
                 analysis.results.extend(findings.results);
                 analysis.products.extend(findings.products);
             }
             Err(Refusal(why)) if position == 0 => {
                 analysis.verdict = Verdict::Refused;
+                let advice = stale::advice(table, &why);
                 analysis.reasons.push(why);
+                analysis.reasons.extend(advice.map(str::to_owned));
             }
             Err(Refusal(why)) => {
                 analysis.reasons.push(format!("the results of stage {} are left out: {why}", position + 1));
@@ -55,6 +63,12 @@ pub(crate) fn analyze(stages: &[Stage], table: &Table) -> Analysis {
     }
     analysis.figure.panels.extend(overview::traces(table));
     analysis
+}
+
+fn run(stage: &Stage, table: &Table, findings: &mut Findings) -> Result<(), Refusal> {
+    stage.method().run(table, findings)?;
+    all_finite(findings)?;
+    rest::check(table, &stage.method().decays(), findings)
 }
 
 /// The last guard before a number reaches a calibration.

@@ -115,9 +115,29 @@ impl<'a> Readings<'a> {
         Axis::new(self.label, self.unit)
     }
 
+    /// NaN if no row has a value.
+    pub fn mean(&self, rows: &[usize]) -> Complex64 {
+        let values = self.finite(rows);
+        values.iter().sum::<Complex64>() / values.len() as f64
+    }
+
+    /// A qubit moves I and Q along a line, so the scatter across that line is noise.
+    pub fn spread(&self, rows: &[usize]) -> Spread {
+        let cloud = Cloud::of(&self.finite(rows));
+        let [along, across] =
+            [cloud.axis(), cloud.axis() * Complex64::I].map(|axis| cloud.spread_along(axis));
+        Spread { signal: (along * along - across * across).max(0.0).sqrt(), noise: across }
+    }
+
     fn finite(&self, rows: &[usize]) -> Vec<Complex64> {
         rows.iter().map(|&row| self.at(row)).filter(|z| z.is_finite()).collect()
     }
+}
+
+/// The r.m.s. change of a signal over a sweep, and the noise of one of its points.
+pub(super) struct Spread {
+    pub signal: f64,
+    pub noise: f64,
 }
 
 /// The signal along the line between the qubit's states.
@@ -137,10 +157,7 @@ impl<'a> Projection<'a> {
     pub fn new(table: &'a Table, rows: &Rows) -> Result<Self, Refusal> {
         let readings = Readings::of(table)?;
         let cloud = Cloud::of(&readings.finite(&rows.data));
-        let [ground, excited] = rows.references.each_ref().map(|rows| {
-            let values = readings.finite(rows);
-            values.iter().sum::<Complex64>() / values.len() as f64
-        });
+        let [ground, excited] = rows.references.each_ref().map(|rows| readings.mean(rows));
         let line = excited - ground;
         // After a failed pi pulse the references differ by noise alone, and point anywhere.
         let spread = cloud.spread_along(line);

@@ -1,23 +1,35 @@
-//! Loops that a stage does not read: each of their passes is analysed by itself, never pooled.
+//! Loops that a stage does not read: each of their turns, a slice, is analysed by itself, never pooled.
 
 use indexmap::IndexMap;
 
 use super::signal::Rows;
-use super::{Findings, Refusal};
+use super::{Findings, Refusal, visits};
 use crate::figure::{Axis, Panel, Series, Style};
-use crate::table::{Column, Table};
+use crate::table::{Column, ReturningLoop, Table};
 use crate::units::show;
 
-/// Tells the passes apart in one column.
-#[derive(PartialEq, Eq, Hash)]
-enum Key<'a> {
+/// Slices may say this many different things; the rest are only counted.
+const MOST_NOTES: usize = 3;
+
+/// Tells the values of one column apart.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Key<'a> {
     Bits(u64),
     Label(&'a str),
 }
 
-/// Calls `analyze` on the rows of each pass through the loops that hold none of the variables `own`.
+impl<'a> Key<'a> {
+    pub fn of(column: &'a Column, row: usize) -> Self {
+        match column {
+            Column::Numbers { values, .. } => Key::Bits(values[row].to_bits()),
+            Column::Text(labels) => Key::Label(&labels[row]),
+        }
+    }
+}
+
+/// Calls `analyze` on the rows of each slice: each turn of the loops that hold none of the variables `own`.
 ///
-/// With several passes the results are called `NAME[0]`, `NAME[1]`, ... in the order measured,
+/// With several slices the results are called `NAME[0]`, `NAME[1]`, ... in the order measured,
 /// so that none of them is taken for the calibrated value.
 pub(super) fn each(
     table: &Table,
@@ -26,38 +38,52 @@ pub(super) fn each(
     findings: &mut Findings,
     analyze: impl Fn(&Rows, &mut Findings) -> Result<(), Refusal>,
 ) -> Result<(), Refusal> {
-    let further: Vec<(&String, &Column)> = table
-        .loops
-        .iter()
-        .filter(|names| !names.iter().any(|name| own.contains(&name.as_str())))
-        .flatten()
-        .filter_map(|name| table.columns.get_key_value(name))
-        .collect();
+    let outer_loops: Vec<&Vec<String>> =
+        table.loops.iter().filter(|names| !names.iter().any(|name| own.contains(&name.as_str()))).collect();
+    let further: Vec<(&String, &Column)> =
+        outer_loops.iter().copied().flatten().filter_map(|name| table.columns.get_key_value(name)).collect();
+    let is_along = |returning: &&ReturningLoop| own.first() == Some(&returning.variable.as_str());
+    if let Some(returning) = table.conditions.returning_loops.iter().find(is_along) {
+        findings.notes.push(format!(
+            "`{}` takes some values more than once, and all of its points are fitted together, which hides \
+             any hysteresis; to see that, sweep each way in a turn of an outer loop",
+            returning.variable
+        ));
+    }
     let Some(&(name, column)) = further.first() else { return analyze(rows, findings) };
-    let passes = split(&rows.data, &further);
-    if passes.len() == 1 {
+    let visits: Vec<Vec<u32>> =
+        outer_loops.iter().filter_map(|names| visits::of_loop(table, names)).collect();
+    let slices = split(&rows.data, &further, &visits);
+    if slices.len() == 1 {
         return analyze(rows, findings);
     }
 
     let mut trend = Trend::new(name, column);
-    let (count, mut refused, mut example) = (passes.len(), Vec::new(), None);
-    for (pass, data) in passes.into_iter().enumerate() {
+    let (count, mut refused, mut example) = (slices.len(), Vec::new(), None);
+    let mut notes: IndexMap<String, Vec<String>> = IndexMap::new();
+    for (number, data) in slices.into_iter().enumerate() {
         let (row, mut found) = (data[0], Findings::default());
-        let place: Vec<String> =
+        let visit = visits.iter().map(|visits| visits[row]).max().unwrap_or(1);
+        let mut place: Vec<String> =
             further.iter().map(|(name, column)| format!("{name} = {}", label(column, row))).collect();
+        if visit > 1 {
+            place.push(visits::name(visit));
+        }
+        let place = place.join(", ");
         let outcome = analyze(&Rows { data, references: rows.references.clone() }, &mut found);
-        if pass == 0 || (outcome.is_ok() && refused.len() == pass) {
-            found.panels.iter_mut().for_each(|panel| panel.title = place.join(", "));
+        if number == 0 || (outcome.is_ok() && refused.len() == number) {
+            found.panels.iter_mut().for_each(|panel| panel.title.clone_from(&place));
             example = Some(std::mem::take(&mut found.panels));
         }
         match outcome {
             Ok(()) => {
-                trend.add(row, &found);
+                trend.add(row, visit, &found);
+                found.notes.into_iter().for_each(|note| notes.entry(note).or_default().push(place.clone()));
                 findings.results.extend(
-                    found.results.into_iter().map(|(name, value)| (format!("{name}[{pass}]"), value)),
+                    found.results.into_iter().map(|(name, value)| (format!("{name}[{number}]"), value)),
                 );
             }
-            Err(Refusal(why)) => refused.push(format!("at {}: {why}", place.join(", "))),
+            Err(Refusal(why)) => refused.push(format!("at {place}: {why}")),
         }
     }
     findings.panels.extend(trend.finish().into_iter().chain(example.into_iter().flatten()));
@@ -65,6 +91,7 @@ pub(super) fn each(
         "each of the {count} passes through `{name}` is analysed by itself, and its results are numbered; \
          if they are only repeats, list `{name}` under the stage's `pool`"
     ));
+    findings.notes.extend(placed(&notes));
     let Some(first) = refused.first() else { return Ok(()) };
     let why = format!("{} of {count} passes give no result, such as {first}", refused.len());
     if 2 * refused.len() > count {
@@ -74,16 +101,29 @@ pub(super) fn each(
     Ok(())
 }
 
-fn split(rows: &[usize], columns: &[(&String, &Column)]) -> Vec<Vec<usize>> {
-    let mut passes: IndexMap<Vec<Key>, Vec<usize>> = IndexMap::new();
-    for &row in rows {
-        let key = columns.iter().map(|(_, column)| match column {
-            Column::Numbers { values, .. } => Key::Bits(values[row].to_bits()),
-            Column::Text(labels) => Key::Label(&labels[row]),
+/// The first few of the slices' notes, each with where it applies.
+fn placed(notes: &IndexMap<String, Vec<String>>) -> Vec<String> {
+    let mut said = Vec::new();
+    for (note, places) in notes.iter().take(MOST_NOTES) {
+        said.push(match places.len() {
+            1 => format!("at {}: {note}", places[0]),
+            count => format!("at {} and {} more: {note}", places[0], count - 1),
         });
-        passes.entry(key.collect()).or_default().push(row);
     }
-    passes.into_values().collect()
+    if notes.len() > MOST_NOTES {
+        said.push(format!("the passes have {} further notes", notes.len() - MOST_NOTES));
+    }
+    said
+}
+
+fn split(rows: &[usize], columns: &[(&String, &Column)], visits: &[Vec<u32>]) -> Vec<Vec<usize>> {
+    let mut slices: IndexMap<Vec<Key>, Vec<usize>> = IndexMap::new();
+    for &row in rows {
+        let values = columns.iter().map(|(_, column)| Key::of(column, row));
+        let visits = visits.iter().map(|visits| Key::Bits(visits[row].into()));
+        slices.entry(values.chain(visits).collect()).or_default().push(row);
+    }
+    slices.into_values().collect()
 }
 
 fn label(column: &Column, row: usize) -> String {
@@ -98,7 +138,8 @@ struct Trend<'a> {
     column: &'a Column,
     x: Axis,
     y: Option<Axis>,
-    series: Series,
+    /// One for each visit, so that the way there and the way back differ in colour.
+    series: Vec<Series>,
 }
 
 impl<'a> Trend<'a> {
@@ -107,15 +148,10 @@ impl<'a> Trend<'a> {
             Column::Numbers { unit, .. } => *unit,
             Column::Text(_) => Default::default(),
         };
-        Self {
-            column,
-            x: Axis::of_column(name, unit),
-            y: None,
-            series: Series::new("", Style::Points, 0, Vec::new()),
-        }
+        Self { column, x: Axis::of_column(name, unit), y: None, series: Vec::new() }
     }
 
-    fn add(&mut self, row: usize, found: &Findings) {
+    fn add(&mut self, row: usize, visit: u32, found: &Findings) {
         let Some((name, result)) = found.results.first() else { return };
         let x = match self.column {
             Column::Numbers { values, .. } => values[row],
@@ -125,11 +161,19 @@ impl<'a> Trend<'a> {
             }
         };
         self.y.get_or_insert_with(|| Axis::of_column(name, result.unit));
-        self.series.points.push((x, result.value));
-        self.series.errors.push(result.error);
+        let group = (visit as usize).min(visits::MOST_DRAWN) - 1;
+        while self.series.len() <= group {
+            let group = self.series.len();
+            self.series.push(Series::new(visits::label(group as u32 + 1), Style::Points, group, Vec::new()));
+        }
+        self.series[group].points.push((x, result.value));
+        self.series[group].errors.push(result.error);
     }
 
-    fn finish(self) -> Option<Panel> {
-        Some(Panel { y: self.y?, x: self.x, series: vec![self.series], ..Panel::default() })
+    fn finish(mut self) -> Option<Panel> {
+        if let [only] = &mut self.series[..] {
+            only.label.clear();
+        }
+        Some(Panel { y: self.y?, x: self.x, series: self.series, ..Panel::default() })
     }
 }

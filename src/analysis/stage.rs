@@ -48,6 +48,11 @@ pub(super) trait Method {
         Vec::new()
     }
 
+    /// The results that are the qubit's decay times, which too short a rest between shots would change.
+    fn decays(&self) -> Vec<super::rest::Decay<'_>> {
+        Vec::new()
+    }
+
     /// Analyses the table. Panels added before a refusal are still drawn.
     fn run(&self, table: &Table, findings: &mut Findings) -> Result<(), Refusal>;
 }

@@ -96,7 +96,7 @@ impl Surroundings<'_> {
 impl Recipe {
     /// Evaluates the variables. With `imported`, the sweep only has to give its names and units.
     pub fn bind(&self, surroundings: &Surroundings, imported: bool) -> Result<Bound, Problems> {
-        let (base, vars, sweep) = (surroundings.scope(), self.section("vars"), self.section("sweep"));
+        let (base, vars, sweep) = (surroundings.scope(), self.section("vars"), self.loops()?);
         // Within `sweep`, a name means the var; elsewhere a sweep variable hides a var of its name.
         let mut outer = base.clone();
         let names = sweep.items().iter().flat_map(Node::entries).map(|(key, _)| key.as_str());

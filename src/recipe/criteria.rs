@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::sections::Bounds;
 use super::{Bound, Recipe};
-use crate::analysis::{self, Analysis, Concern, Stage, Verdict};
+use crate::analysis::{self, Agreement, Analysis, Concern, Stage, Verdict};
 use crate::calibration::{self, Calibration, Change, KEYS};
 use crate::document::{Node, Problem, Problems, Scope, Span, Spanned, Template, set_in_text, unknown};
 use crate::plan::Sweep;
@@ -14,6 +14,8 @@ use crate::units::{Unit, show, show_with_error};
 /// The analysis, the limits on its results, and where they go in the calibration.
 pub(crate) struct Criteria {
     stages: Vec<Spanned<Stage>>,
+    /// How far the steps of the cycle may differ.
+    agreement: Option<Agreement>,
     /// The results and products that the stages can give.
     outputs: Vec<(String, Unit)>,
     /// Each result's lowest and highest value.
@@ -43,6 +45,7 @@ impl Recipe {
         let outputs = stages.iter().flat_map(|stage| stage.outputs(&unit_of)).collect();
         let mut criteria = Criteria {
             stages,
+            agreement: self.agreement(bound)?,
             outputs,
             expect: Vec::new(),
             update: self.section("update"),
@@ -154,6 +157,9 @@ impl Criteria {
     pub fn judge(&self, table: &Table) -> Analysis {
         let stages: Vec<Stage> = self.stages.iter().map(|stage| stage.value.clone()).collect();
         let mut analysis = analysis::analyze(&stages, table);
+        if let Some(agreement) = &self.agreement {
+            agreement.judge(table, &mut analysis);
+        }
         if analysis.verdict != Verdict::Ok {
             return analysis;
         }

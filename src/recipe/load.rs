@@ -131,7 +131,7 @@ impl Recipe {
 
     /// Whether a variable has a part in what is played and recorded, by itself or through others.
     pub fn plays(&self, variable: &str) -> bool {
-        let sections = ["sweep", "set", "sequence", "timing", "acquire"];
+        let sections = ["sweep", "set", "sequence", "cycle", "timing", "acquire"];
         let mut used: IndexSet<String> =
             sections.iter().flat_map(|name| Template::names_in(&self.section(name))).collect();
         let (vars, mut next) = (self.section("vars"), 0);
@@ -205,7 +205,7 @@ fn merged(source: &Arc<Source>, chain: &mut Vec<PathBuf>, parts: &mut Vec<Node>)
         ));
         return Err(problem.help("remove one `extends`; a built-in recipe is named without `.yaml`").into());
     }
-    let base = merged(&base, chain, parts)?;
+    let base = super::cycle::inherited(merged(&base, chain, parts)?, &node);
 
     let own = node.entries().iter().filter(|(key, _)| key.as_str() != "extends").map(|(key, section)| {
         match base.get(key.as_str()) {

@@ -7,6 +7,7 @@
 mod bind;
 mod builtin;
 mod criteria;
+mod cycle;
 mod files;
 mod load;
 mod sections;
@@ -55,6 +56,9 @@ pub(crate) struct RecipeFile {
     /// The steps of one shot. With none, the tones are continuous.
     #[schemars(with = "Option<Vec<Step>>")]
     sequence: Option<Node>,
+    /// Variants of the sequence that share each point's averages. It is inherited only together with the `sequence`.
+    #[schemars(with = "Option<cycle::Cycle>")]
+    cycle: Option<Node>,
     /// The buffers around the sequence, and the pauses between shots and points.
     #[schemars(with = "Option<TimingSection>")]
     timing: Option<Node>,

@@ -160,6 +160,8 @@ pub(crate) struct TimingSection {
     pub fixed_length: Option<bool>,
     /// From one shot to the next. `auto` leaves ten times the calibration's `t1` after the shot, or 500 us.
     pub period: Option<Automatic>,
+    /// Gives all points one period: the mean of those that `auto` gives, or what the longest shot needs.
+    pub constant_period: Option<bool>,
     /// A pause after any instrument setting has changed.
     pub settle: Option<Spanned<Seconds>>,
 }

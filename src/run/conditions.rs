@@ -1,25 +1,64 @@
 //! What the analysis is told of how an experiment's shots are played.
 
+use std::collections::HashMap;
+
 use super::{Compiler, Experiment};
+use crate::plan::Variable;
 use crate::pulse::{Pulse, Timeline};
-use crate::table::Conditions;
+use crate::table::{CYCLE_SIGN, Conditions, Rest, ReturningLoop};
+
+/// Times closer than this, in seconds, differ only by rounding to the sample grid.
+const SAME_TIME: f64 = 20e-9;
+/// A longer loop is a range, which never comes back to a value.
+const LONGEST_LIST: usize = 100_000;
 
 impl Experiment {
     /// What cannot be worked out, as for a stored recipe that no longer compiles, stays unknown.
     pub(super) fn conditions(&self) -> Conditions {
-        if self.sequence.is_none() {
-            return Conditions::default();
+        let mut conditions = Conditions { returning_loops: self.returning_loops(), ..Conditions::default() };
+        if self.sequence.is_some() {
+            let mut compiler = Compiler::new(self);
+            conditions.rest = self.rest(&mut compiler);
+            conditions.pulsed_window = compiler.timeline(0).ok().and_then(|first| self.pulsed_window(&first));
+            conditions.first_gate_variables = self.first_gate_variables(&compiler);
         }
-        let mut compiler = Compiler::new(self);
-        let Ok(first) = compiler.point(0, false) else { return Conditions::default() };
-        // With a fixed period the longest shot rests least, and that is at one end of the sweep.
-        let last = compiler.point(self.sweep.points() - 1, false).unwrap_or_else(|_| first.clone());
-        let rests = [&first, &last].map(|played| played.shot.period - played.timeline.duration);
-        Conditions {
-            rest: Some(rests[0].min(rests[1])),
-            pulsed_window: self.pulsed_window(&first.timeline),
-            first_gate_variables: self.first_gate_variables(&compiler),
+        conditions
+    }
+
+    /// The pulses on the measured qubit's drive, in order of time.
+    fn gates<'a>(&self, timeline: &'a Timeline) -> Vec<&'a Pulse> {
+        let drive = self.lab.station.line("drive", &self.qubit).ok();
+        let mut gates: Vec<&Pulse> =
+            timeline.pulses.iter().filter(|pulse| Some(pulse.line) == drive).collect();
+        gates.sort_by(|a, b| a.start.total_cmp(&b.start));
+        gates
+    }
+
+    /// Judged from both ends of the sweep and its middle, where the shortest and the longest shot lie.
+    fn rest(&self, compiler: &mut Compiler) -> Option<Rest> {
+        let last = self.sweep.points() - 1;
+        let (mut periods, mut bursts, mut shortest) = (Vec::new(), Vec::new(), f64::INFINITY);
+        for point in [0, last / 2, last] {
+            let played = compiler.point(point, false).ok()?;
+            let gates = self.gates(&played.timeline);
+            if let (Some(first), Some(last)) = (gates.first(), gates.last()) {
+                bursts.push(last.start + last.duration - first.start);
+            }
+            // What `fixed_length` puts before the sequence is rest too.
+            let start = played.timeline.pulses.iter().map(|pulse| pulse.start).reduce(f64::min);
+            shortest = shortest.min(played.shot.period - played.timeline.duration + start.unwrap_or(0.0));
+            periods.push(played.shot.period);
         }
+        if bursts.is_empty() {
+            return None;
+        }
+        let are_same = |times: &[f64]| times.iter().all(|time| (time - times[0]).abs() < SAME_TIME);
+        let constant_period = if are_same(&periods) || self.fixed_length {
+            periods.iter().copied().reduce(f64::max)
+        } else {
+            None
+        };
+        Some(Rest { shortest, constant_period, only_relaxes: are_same(&bursts) })
     }
 
     fn pulsed_window(&self, timeline: &Timeline) -> Option<(f64, f64)> {
@@ -36,24 +75,59 @@ impl Experiment {
         Some((record_start + start, record_start + stop))
     }
 
-    /// Steps each loop once, and sees whether that turns the phase of the first gate alone.
+    /// Steps each loop once, and sees whether that turns the axis of an earlier gate, but not of the last.
     fn first_gate_variables(&self, compiler: &Compiler) -> Vec<String> {
-        let Ok(drive) = self.lab.station.line("drive", &self.qubit) else { return Vec::new() };
-        let end_phases = |point: u64| {
-            let timeline = compiler.timeline(point).ok()?;
-            let gates = || timeline.pulses.iter().filter(|pulse| pulse.line == drive);
-            let first = gates().min_by(|a, b| a.start.total_cmp(&b.start))?;
-            let last = gates().max_by(|a, b| a.start.total_cmp(&b.start))?;
-            Some((first.phase, last.phase))
+        let phases = |point: u64| match compiler.timeline(point) {
+            Ok(timeline) => self.gates(&timeline).iter().map(|gate| gate.phase).collect(),
+            Err(_) => Vec::new(),
         };
-        let Some((first, last)) = end_phases(0) else { return Vec::new() };
+        let before: Vec<f64> = phases(0);
         let mut names = Vec::new();
         for variable in self.sweep.variables.iter().filter(|variable| self.sweep.shape[variable.level] > 1) {
-            let stride = self.sweep.shape[variable.level + 1..].iter().map(|length| *length as u64).product();
-            if end_phases(stride).is_some_and(|stepped| stepped.0 != first && stepped.1 == last) {
+            let after = phases(self.stride(variable.level));
+            if after.len() == before.len() && after != before && after.last() == before.last() {
                 names.push(variable.name.clone());
             }
         }
         names
     }
+
+    /// The points from one value of a loop to the next.
+    fn stride(&self, level: usize) -> u64 {
+        self.sweep.shape[level + 1..].iter().map(|length| *length as u64).product()
+    }
+
+    fn returning_loops(&self) -> Vec<ReturningLoop> {
+        let mut returning = Vec::new();
+        for variables in self.sweep.variables.chunk_by(|a, b| a.level == b.level) {
+            // A `table` has a row of values for each value of the enclosing loop.
+            let values = variables.iter().map(|variable| variable.first_points().len()).max().unwrap_or(0);
+            if values > LONGEST_LIST || variables.iter().any(|variable| variable.name == CYCLE_SIGN) {
+                continue;
+            }
+            let level = variables[0].level;
+            let visits = visits(variables, values, self.sweep.shape[level], self.stride(level));
+            if visits.iter().any(|visit| *visit > 1) {
+                let stride = self.stride(level) / u64::from(self.recipe.cycle_length());
+                returning.push(ReturningLoop { variable: variables[0].name.clone(), stride, visits });
+            }
+        }
+        returning
+    }
+}
+
+/// For each of a loop's `values`: how often the loop, which is `length` long, has been there since it started.
+fn visits(variables: &[Variable], values: usize, length: usize, stride: u64) -> Vec<u32> {
+    let mut counts: HashMap<_, u32> = HashMap::new();
+    let mut visits = Vec::with_capacity(values);
+    for position in 0..values {
+        let point = position as u64 * stride;
+        let value =
+            |variable: &Variable| (variable.number(point).map(f64::to_bits), variable.label(point).cloned());
+        let count =
+            counts.entry((position / length, variables.iter().map(value).collect::<Vec<_>>())).or_default();
+        *count += 1;
+        visits.push(*count);
+    }
+    visits
 }

@@ -61,6 +61,8 @@ impl Experiment {
     /// Evaluates all that does not depend on the point. [`Experiment::checked`] comes next.
     pub fn new(recipe: Recipe, lab: &Lab, qubit: Option<&str>, seed: u64) -> Result<Self, Problems> {
         let (qubit, station) = (lab.qubit(qubit)?, &lab.station);
+        let has_quadrature = station.line("drive", &qubit).is_ok_and(|line| station.lines[line].q.is_some());
+        let recipe = if has_quadrature { recipe } else { recipe.without_builtin_cycle() };
         let bound = recipe.bind(&lab.surroundings(&qubit, seed), false)?;
         let steps = recipe.section("sequence");
         let grid = if has_key(&steps, "program") {
@@ -93,7 +95,8 @@ impl Experiment {
             time => Ok(time.as_ref().map_or(0.0, |time| time.0)),
         };
         let averages = acquire.averages.as_ref().map_or(Ok(DEFAULT_AVERAGES), counted)?;
-        Ok(Self {
+        let averages = averages.div_ceil(recipe.cycle_length());
+        let experiment = Self {
             variables: recipe.variables(&bound),
             timing: shot_timing(
                 &timing,
@@ -131,7 +134,8 @@ impl Experiment {
             sequence,
             lines,
             reduction,
-        })
+        };
+        Ok(if timing.constant_period == Some(true) { experiment.with_constant_period() } else { experiment })
     }
 
     /// The sweep's points and the references after them.

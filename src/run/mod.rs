@@ -22,6 +22,7 @@ mod lab;
 mod lines;
 mod measure;
 mod page;
+mod period;
 mod point_plan;
 mod present;
 mod queue;

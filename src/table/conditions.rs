@@ -1,12 +1,40 @@
 //! How a table's shots were played, as far as that bears on what the data mean.
 
+/// The column that marks the loop of a recipe's `cycle`. It holds 1 for a step that is added, and -1
+/// for one that is subtracted.
+pub(crate) const CYCLE_SIGN: &str = "cycle_sign";
+
 /// What the plan knows of a measurement and its data do not show. Nothing is known of an imported table.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Conditions {
-    /// The seconds that the qubit has to relax between one shot's read-out and the next shot.
-    pub rest: Option<f64>,
+    /// How long the qubit has to relax between the shots of a sequence that drives it.
+    pub rest: Option<Rest>,
     /// For a pulsed read-out: when the integration starts and stops, in seconds after the tone comes on.
     pub pulsed_window: Option<(f64, f64)>,
-    /// The sweep variables that choose the first gate of the sequence, and not the last.
+    /// The sweep variables that turn the axis of an earlier gate of the sequence, and not of the last.
     pub first_gate_variables: Vec<String>,
+    /// The loops that come back to values that they have had before.
+    pub returning_loops: Vec<ReturningLoop>,
+}
+
+/// The time between shots, in seconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Rest {
+    /// The least time from the end of one sequence to the start of the next.
+    pub shortest: f64,
+    /// The period of the shots, if all have the same.
+    pub constant_period: Option<f64>,
+    /// The gates come in one burst that the sweep does not stretch, after which the qubit only relaxes.
+    pub only_relaxes: bool,
+}
+
+/// A loop that takes some values more than once, as a sweep there and back does.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ReturningLoop {
+    /// The loop's first variable.
+    pub variable: String,
+    /// The points from one of its values to the next. The steps of a cycle count as one point.
+    pub stride: u64,
+    /// For each of its values in turn: 1 the first time that the loop is there, 2 the second, and so on.
+    pub visits: Vec<u32>,
 }

@@ -100,6 +100,9 @@ impl Bloch {
         // After a phase θ, X90 leaves (1 + cos θ)/2 excited and Y90 leaves (1 − sin θ)/2.
         let mut vectors: Vec<_> =
             points.iter().map(|&(_, [x, y])| Complex64::new(2.0 * x - 1.0, 1.0 - 2.0 * y)).collect();
+        if normalized && table.conditions.rest.is_some() {
+            findings.notes.extend(super::leftover::take_out(&mut vectors));
+        }
         if !normalized {
             let centre = middle(&vectors);
             vectors.iter_mut().for_each(|z| *z -= centre);

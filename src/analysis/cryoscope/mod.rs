@@ -9,6 +9,7 @@ mod bloch;
 mod detuning;
 mod figure;
 mod flatness;
+mod leftover;
 mod line;
 mod parabola;
 mod phase;

@@ -26,6 +26,7 @@ use serde::Deserialize;
 
 use self::model::{Context, Model, Parameter};
 use self::record::{Record, Sweep};
+use super::rest::Decay;
 use super::signal::Rows;
 use super::stage::Method;
 use super::{Concern, Findings, Refusal, slices};
@@ -87,6 +88,11 @@ impl Method for Fit {
                 .push(Concern::Error(format!("`x: {}` must name a sweep variable that is a number", self.x))),
         }
         concerns
+    }
+
+    fn decays(&self) -> Vec<Decay<'_>> {
+        let decays = self.results.iter().filter(|(_, parameter)| **parameter == Parameter::Decay);
+        decays.map(|(name, _)| Decay { name, oscillates: self.model == Model::DampedCosine }).collect()
     }
 
     fn run(&self, table: &Table, findings: &mut Findings) -> Result<(), Refusal> {

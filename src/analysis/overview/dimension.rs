@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use indexmap::IndexSet;
 
+use crate::analysis::visits;
 use crate::figure::Axis;
 use crate::table::{Column, Table};
 use crate::units::show;
@@ -64,6 +65,15 @@ impl<'a> Dimension<'a> {
         all.into_iter().find(|each| wanted.is_none_or(|count| each.count() == count))
     }
 
+    /// The way there and the way back of a loop that comes back to its values.
+    pub fn of_visits(table: &Table, names: &[String]) -> Option<Self> {
+        let position = |visit: u32| (visit as usize).min(visits::MOST_DRAWN) as f64 - 1.0;
+        let positions: Vec<f64> = visits::of_loop(table, names)?.into_iter().map(position).collect();
+        let categories = (1..=visits::MOST_DRAWN as u32).map(visits::label).collect();
+        let (axis, levels) = (Axis { categories, ..Axis::default() }, distinct(positions.iter().copied()));
+        Some(Self { name: "", axis, positions: positions.into(), levels })
+    }
+
     pub fn count(&self) -> usize {
         self.levels.len()
     }
@@ -87,6 +97,7 @@ impl<'a> Dimension<'a> {
 
 fn setting(name: &str, value: &str) -> String {
     match name {
+        "" => value.to_owned(),
         "acq_channel" => format!("channel {value}"),
         "acq_index" => format!("acquisition {value}"),
         _ => format!("{name} = {value}"),

@@ -23,7 +23,8 @@ const MOST_SHOTS: usize = 10_000;
 /// Beyond this many points, a curve has no markers.
 const MOST_MARKERS: usize = 400;
 /// Columns that are neither swept nor a reading of their own.
-const BOOKKEEPING: [&str; 10] = [
+const BOOKKEEPING: [&str; 11] = [
+    crate::table::CYCLE_SIGN,
     "run",
     "point",
     "acq_channel",
@@ -96,6 +97,7 @@ pub(crate) fn overview(table: &Table) -> Figure {
         axes.extend(parts.pop());
     }
     parts.splice(..0, axes.drain(..axes.len().saturating_sub(2)));
+    parts.extend(table.loops.iter().filter_map(|names| Dimension::of_visits(table, names)));
     let acquisitions =
         ["acq_channel", "acq_index"].into_iter().filter_map(|name| Dimension::new(table, name, &rows));
     parts.extend(acquisitions.filter(|each| each.count() > 1));

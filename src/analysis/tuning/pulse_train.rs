@@ -87,7 +87,8 @@ impl PulseTrain {
                 "the trains do not turn the qubit steadily; run rabi, ramsey and drag first, or shorten the trains".into()
             })?;
             require((low..=high).contains(&pi), || {
-                format!("pi lies beyond the sweep, near {}; run rabi first, or raise span", roughly(pi, unit))
+                let place = roughly(pi, unit);
+                format!("pi lies beyond the sweep, near {place}; run ramsey and rabi first, or raise span")
             })?;
             // Beyond this, the longest train may be off by a whole fringe.
             require(error < 0.05 * pi / longest, || {

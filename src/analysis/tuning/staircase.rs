@@ -20,6 +20,9 @@ use crate::units::Unit;
 const LEAST_CONTRAST: f64 = 10.0;
 /// With fewer repeated points than this in all, their scatter says too little about the noise.
 const FEWEST_REPEATS: usize = 10;
+/// A common rise of the steps on the equator is noted from this population on, if there are so many of them.
+const LEAST_RISE: f64 = 0.02;
+const FEWEST_ON_EQUATOR: usize = 6;
 
 /// Compares lists of gates with what perfect ones would give. The result is the r.m.s. departure
 /// in population, with the noise's share taken out.
@@ -54,6 +57,19 @@ fn ideal_population(gates: &str) -> Result<f64, Refusal> {
     }
     // These gates end on a pole or on the equator.
     Ok((1.0 - bloch.z).round() / 2.0)
+}
+
+/// Errors of the gates move the steps on the equator by different amounts. What is left of the
+/// shot before raises them all alike.
+fn raised_equator(departures: &[f64]) -> Option<String> {
+    let rise = mean(departures.iter().copied());
+    let scatter = mean(departures.iter().map(|departure| (departure - rise).powi(2))).sqrt();
+    (departures.len() >= FEWEST_ON_EQUATOR && rise > LEAST_RISE.max(2.0 * scatter)).then(|| {
+        format!(
+            "all steps on the equator lie {rise:.2} too high, as they do when the qubit does not relax between \
+             shots; run `t1 --update` first"
+        )
+    })
 }
 
 impl Method for Staircase {
@@ -104,6 +120,11 @@ impl Staircase {
         let populations: Vec<f64> =
             levels.iter().map(|level| (level - ground) / (excited - ground)).collect();
         let departures: Vec<f64> = populations.iter().zip(&steps).map(|(p, step)| p - step.ideal).collect();
+
+        let on_equator = departures.iter().zip(&steps).filter(|(_, step)| step.ideal == 0.5);
+        findings
+            .notes
+            .extend(raised_equator(&on_equator.map(|(departure, _)| *departure).collect::<Vec<_>>()));
 
         // The two levels that set the scale are means of steps, so each departure has some of their noise.
         let anchors = [0.0, 1.0].map(|state| ending_in(state).count() as f64);
