@@ -159,6 +159,31 @@ fn with_a_phase_offset_the_number_the_marker_and_the_curve_agree() {
 }
 
 #[test]
+fn a_phase_is_given_where_pi_is_ambiguous() {
+    for phase in [-1.5, 1.2, 1.5] {
+        let analysis = fit("model: cosine, results: {phase: phase, pi: pi}", &rabi(0.3, phase));
+        assert_gives(&analysis, "phase", phase, 0.03);
+        assert_says(&analysis, "pi is left out: the oscillation has a phase offset");
+    }
+}
+
+#[test]
+fn compression_within_one_turn_does_not_shift_pi() {
+    let angles: [fn(f64) -> f64; 4] = [
+        |x| x - 0.18 * x.powi(3),
+        |x| (0.8 * x).tanh(),
+        |x| (1.3 * x).tanh(),
+        |x| x / (1.0 + (x / 1.1).powi(4)).powf(0.25),
+    ];
+    for angle in angles {
+        let table = noisy(&evenly(0.0, 1.0, 51), Unit::Volt, 0.01, |x| (PI * angle(x) / angle(0.5)).cos());
+        let analysis = fit(RABI, &table);
+        assert_gives(&analysis, "pi", 0.5, 0.005);
+        assert_says(&analysis, "the drive compresses");
+    }
+}
+
+#[test]
 fn compression_of_the_drive_does_not_shift_pi() {
     let table =
         noisy(&evenly(0.0, 1.0, 101), Unit::Volt, 0.01, |x| (PI * x / 0.1 * (1.0 - 0.1 * x * x)).cos());
