@@ -6,6 +6,7 @@ vars:
   span: 20 MHz
   points: 201
   averages: 1000
+  geometry: auto   # notch or reflection; auto is a notch, unless an imported table holds S11
 sweep:
   - frequency: {center: "{{ center }}", span: "{{ span }}", points: "{{ points }}"}
 set:
@@ -17,6 +18,7 @@ analysis:
       model: resonator
       x: frequency
       extent: span
+      geometry: "{{ geometry }}"
       results:
         resonator_frequency: center
         linewidth: width

@@ -4,13 +4,31 @@
 //! otherwise capture. It stays out only if it is far from the curve, and if the model cannot take
 //! it in either, as it can the top of a narrow line or the start of a fast decay.
 
+use num_complex::Complex64;
+
 use super::model::{Context, Fitted, Model, View};
 use super::record::{Point, Record};
 use crate::analysis::Refusal;
-use crate::analysis::noise::{quantile, robust_deviation};
+use crate::analysis::noise::{median, quantile, robust_deviation};
 
 /// Up to this many glitches get a second chance one by one, in records up to this long.
 const SINGLY: (usize, usize) = (6, 5000);
+/// The local noise is that of this many points to either side.
+const NEARBY: usize = 8;
+/// This many points to either side of a narrow line's top belong to the line, shoulders and all.
+const FLANK: usize = 2;
+/// The higher neighbour of a narrow line's top has between these shares of its height. Below, the line
+/// would be under half a step wide; above, the two are more likely one glitch.
+const LEAST_FLANK: f64 = 0.06;
+const MOST_FLANK: f64 = 0.7;
+/// The two neighbours together rise by this many standard deviations of one point.
+const FLANK_SIGNIFICANCE: f64 = 5.0;
+/// At most one point in so many is a glitch.
+const POINTS_FOR_A_GLITCH: usize = 5;
+/// In a record shorter than this, the neighbours say little about a point.
+const SHORT_RECORD: usize = 40;
+/// A glitch is at least this share of the signal away from the curve.
+const LEAST_GLITCH: f64 = 0.1;
 
 /// The fit, and the positions in the record of the points left out of it.
 pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted, Vec<usize>), Refusal> {
@@ -20,7 +38,16 @@ pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted,
     let strictness = if model == Model::CliffordDecay { 2.0 } else { 1.0 };
     let threshold = strictness * threshold(record.points.len());
 
+    let is_stray =
+        |k: usize| !(k.saturating_sub(FLANK)..=k + FLANK).any(|top| is_top_of_line(record, model, top));
+    let outliers = |fitted: &Fitted, out: &[usize], threshold: f64| {
+        let mut far = outliers(record, fitted, out, threshold);
+        far.retain(|&(position, _)| is_stray(position));
+        far
+    };
+
     let mut out = suspects(record, threshold);
+    out.retain(|&position| is_stray(position));
     let mut attempt = fit(&out);
     if !out.is_empty() && !attempt.as_ref().is_ok_and(Fitted::is_accepted) {
         let whole = fit(&[]);
@@ -29,25 +56,24 @@ pub(super) fn fit_without(record: &Record, context: &Context) -> Result<(Fitted,
         }
     }
     let mut fitted = attempt?;
-    let mut far = outliers(record, &fitted, &out, threshold);
+    let mut far = outliers(&fitted, &out, threshold);
     // In a short or fast record the neighbours tell nothing, and two glitches can hide each other.
-    let doubtful = record.points.len() < 40 || !fitted.is_accepted();
+    let doubtful = record.points.len() < SHORT_RECORD || !fitted.is_accepted();
     if far.is_empty() && doubtful && !model.is_spectral() && record.points.len() <= SINGLY.1 {
         let worst = worst_points(record, &fitted);
-        far = fit(&worst)
-            .map(|trimmed| outliers(record, &trimmed, &worst, 1.5 * threshold))
-            .unwrap_or_default();
+        far = fit(&worst).map(|trimmed| outliers(&trimmed, &worst, 1.5 * threshold)).unwrap_or_default();
     }
     for _ in 0..3 {
         let next: Vec<usize> = far.iter().map(|&(position, _)| position).collect();
         if next == out {
             break;
         }
-        // A point that lies across the line of view looks harmless, until it turns the view to itself.
+        // An outlier that is taken back in can rotate the projection axis, so keep the earlier fit if the
+        // new one is refused.
         let spoils = |refit: &Fitted| next.len() < out.len() && fitted.is_accepted() && !refit.is_accepted();
         let Some(better) = fit(&next).ok().filter(|refit| !spoils(refit)) else { break };
         (fitted, out) = (better, next);
-        far = outliers(record, &fitted, &out, threshold);
+        far = outliers(&fitted, &out, threshold);
     }
 
     let mut chances = vec![far.clone()];
@@ -89,6 +115,31 @@ fn fit_rest(record: &Record, out: &[usize], context: &Context) -> Result<Fitted,
         fitted.window.1 = record.end;
     }
     Ok(fitted)
+}
+
+/// Whether a point of a spectrum is the top of a line that is a step or two wide: its neighbours rise
+/// towards it, and the points three steps away hardly do. A glitch has no such flanks.
+fn is_top_of_line(record: &Record, model: Model, k: usize) -> bool {
+    let around = k.saturating_sub(NEARBY)..record.points.len().min(k + NEARBY + 1);
+    if !model.is_spectral() || k < around.start + 3 || k + 3 >= around.end {
+        return false;
+    }
+    // A cable's delay turns the background of a resonator, but leaves its magnitude.
+    let by_magnitude = model == Model::Resonator && record.complex;
+    let value = |j: usize| if by_magnitude { record.points[j].z.norm().into() } else { record.points[j].z };
+    let level = Complex64::new(
+        median(around.clone().map(|j| value(j).re)),
+        median(around.clone().map(|j| value(j).im)),
+    );
+    // The rise of each point, as a share of the top's.
+    let rise = |j: usize| ((value(j) - level) / (value(k) - level)).re;
+    let noise = robust_deviation(around.skip(1).map(|j| rise(j) - rise(j - 1))) / 2f64.sqrt();
+    let (low, high) = (rise(k - 1).min(rise(k + 1)), rise(k - 1).max(rise(k + 1)));
+    let foot = rise(k - 3).max(rise(k + 3));
+    (LEAST_FLANK..MOST_FLANK).contains(&high)
+        && low > 0.0
+        && low + high > FLANK_SIGNIFICANCE * noise
+        && foot < high / 2.0
 }
 
 /// The positions of the few points furthest from the curve, ascending.
@@ -136,7 +187,8 @@ fn suspects(record: &Record, threshold: f64) -> Vec<usize> {
     let stands_out = |k: usize, scale: f64| jumps[k] > 0.75 * threshold * scale;
     let found = (0..jumps.len())
         .filter(|&k| stands_out(k, usual) && stands_out(k, nearby(&roughness, k, 0.5) / 0.6745));
-    Some(found.collect::<Vec<_>>()).filter(|found| 5 * found.len() <= jumps.len()).unwrap_or_default()
+    let found: Vec<usize> = found.collect();
+    if POINTS_FOR_A_GLITCH * found.len() <= jumps.len() { found } else { Vec::new() }
 }
 
 /// Points far from the curve, each with the distance that it would have been allowed.
@@ -153,7 +205,8 @@ fn outliers(record: &Record, fitted: &Fitted, out: &[usize], threshold: f64) -> 
     // In very clean data the model's own small faults stand out of the noise; they are no glitches.
     let fitted_part = || curve.iter().enumerate().filter(|(k, _)| out.binary_search(&(first + k)).is_err());
     let anchor = fitted_part().next().map(|(_, at)| *at).unwrap_or_default();
-    let floor = 0.1 * fitted_part().map(|(_, at)| (at - anchor).norm_sqr()).fold(0.0, f64::max).sqrt();
+    let floor =
+        LEAST_GLITCH * fitted_part().map(|(_, at)| (at - anchor).norm_sqr()).fold(0.0, f64::max).sqrt();
 
     let far = distances.iter().enumerate().filter(|&(_, &distance)| distance > floor.max(threshold * usual));
     let mut found: Vec<(usize, f64)> = far
@@ -167,12 +220,13 @@ fn outliers(record: &Record, fitted: &Fitted, out: &[usize], threshold: f64) -> 
             (distance > limit).then_some((first + k, limit))
         })
         .collect();
-    found.truncate(record.points.len() / 5);
+    found.truncate(record.points.len() / POINTS_FOR_A_GLITCH);
     found
 }
 
 /// A quantile of the values around position `k`.
 fn nearby(values: &[f64], k: usize, fraction: f64) -> f64 {
-    let from = k.saturating_sub(8).min(values.len().saturating_sub(17));
-    quantile((from..values.len().min(from + 17)).filter(|&j| j != k).map(|j| values[j]), fraction)
+    let count = 2 * NEARBY + 1;
+    let from = k.saturating_sub(NEARBY).min(values.len().saturating_sub(count));
+    quantile((from..values.len().min(from + count)).filter(|&j| j != k).map(|j| values[j]), fraction)
 }

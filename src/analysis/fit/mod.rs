@@ -66,6 +66,8 @@ pub(crate) struct Fit {
     expected_frequency: Option<Hertz>,
     /// For `cosine`: where pi is believed to be, to warn of steps too long for it.
     expected_pi: Option<Volts>,
+    /// For `resonator`: how it is measured, which sets `q_internal` and `q_coupling`.
+    geometry: Option<resonator::Geometry>,
 }
 
 impl Method for Fit {
@@ -178,6 +180,7 @@ impl Fit {
             ("dead_time", self.dead_time.is_some(), Model::DampedCosine),
             ("expected_frequency", self.expected_frequency.is_some(), Model::DampedCosine),
             ("expected_pi", self.expected_pi.is_some(), Model::Cosine),
+            ("geometry", self.geometry.is_some(), Model::Resonator),
         ];
         for (key, _, model) in keys.into_iter().filter(|&(_, given, model)| given && model != self.model) {
             mistakes.push(format!("`{key}` belongs to the model `{model}`, not `{}`; remove it", self.model));

@@ -59,9 +59,9 @@ pub(super) enum Parameter {
     Width,
     /// center/width.
     QLoaded,
-    /// The internal quality factor of a notch resonator.
+    /// The internal quality factor of a notch or a reflection.
     QInternal,
-    /// The coupling quality factor of a notch resonator, allowing for asymmetry.
+    /// The coupling quality factor of a notch or a reflection, allowing for asymmetry.
     QCoupling,
     /// The change for each unit of x.
     Slope,

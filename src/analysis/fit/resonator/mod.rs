@@ -1,41 +1,61 @@
 //! A resonance: found anywhere in the sweep, then fitted in its own surroundings.
 //!
 //! [`circle`] fits I and Q, and [`magnitude`] serves where the phase cannot be trusted. Both give
-//! a [`Resonance`], which the same rules judge.
+//! a [`Resonance`], which [`refinement`] fits again if it is nonlinear or still ringing up, and which
+//! [`reading`] judges.
 
 mod circle;
 mod magnitude;
+mod reading;
+mod refinement;
+mod response;
 
 use num_complex::Complex64;
 
-use super::features::{Feature, less_best_point, less_parabola, means, phase_is_noisy, scan, step_at};
-use super::model::{Context, Fitted, Parameter, Reading, View, within};
+pub(super) use self::reading::Geometry;
+use self::refinement::Refined;
+use self::response::{Response, pole};
+use super::features::{Feature, less_parabola, means, phase_is_noisy, scan};
+use super::model::{Context, Fitted, View};
 use super::record::{Point, Record};
 use super::spectrum::{Spectrum, finest_step};
 use crate::analysis::Refusal;
 use crate::analysis::noise::structure;
 use crate::analysis::significance::Contest;
 use crate::analysis::solver::{Covariance, Solution};
-use crate::figure::Mark;
+use crate::units::Unit;
 
 /// A fit takes in this many linewidths to either side, and at least this many points.
 const SURROUNDINGS: (f64, usize) = (10.0, 30);
 /// More points than this in a window are averaged in groups, which loses nothing at such a density.
 const MOST_POINTS: usize = 2048;
 const MOST_ATTEMPTS: usize = 6;
-
-/// The response of a resonator, at `t` half widths from its centre.
-fn pole(t: f64) -> Complex64 {
-    Complex64::new(1.0, -t) / (1.0 + t * t)
-}
+/// The delay is sought in at most this many means of neighbouring points, which can follow half as many turns.
+const MOST_DELAY_POINTS: usize = 1 << 15;
+/// A feature below this share of an accepted resonance's height is not worth a fit.
+const SLIGHT: f64 = 0.15;
+/// A second resonance that is this share as deep could as well be the one that is meant.
+const RIVAL_DEPTH: f64 = 0.6;
+/// A feature that is this many times wider than a resonance belongs to the background.
+const BACKGROUND_WIDTH: f64 = 5.0;
+/// A curved background must leave less than this share of the structure, or it only trades one misfit
+/// for another, and bends the width.
+const MOST_LEFT_BY_CURVATURE: f64 = 0.6;
+/// A term of the background needs less evidence than a resonance: a false-alarm rate this many times higher.
+const BACKGROUND_LENIENCE: f64 = 50.0;
+/// The magnitude is preferred to the circle if it scatters this many times less, and gives the centre
+/// this many times more precisely.
+const MAGNITUDE_ADVANTAGE: f64 = 2.0;
 
 /// The view that takes out the cable delay, which is where the Fourier transform peaks.
 pub(super) fn without_delay(points: &[Point]) -> View {
     let (origin, span) = (points[0].x, points[points.len() - 1].x - points[0].x);
-    let u: Vec<f64> = points.iter().map(|point| (point.x - origin) / span).collect();
+    let groups = || points.chunks(points.len().div_ceil(MOST_DELAY_POINTS));
+    let u: Vec<f64> = groups().map(|group| (group[0].x - origin) / span).collect();
     let mut distinct = u.clone();
     distinct.dedup();
-    let spectrum = Spectrum::new(&u, points.iter().map(|point| point.z), finest_step(&distinct));
+    let sums = groups().map(|group| group.iter().map(|point| point.z).sum());
+    let spectrum = Spectrum::new(&u, sums, finest_step(&distinct));
     View::Turned { slope: spectrum.peaks(0.0, true, 1).first().map_or(0.0, |slope| slope / span), origin }
 }
 
@@ -79,6 +99,14 @@ impl Window {
             reach,
         })
     }
+
+    /// An earlier fit in another response, from the best of these values of that response's parameters.
+    fn refit(&self, earlier: &Resonance, response: Response, starts: &[Vec<f64>]) -> Option<Resonance> {
+        match self.view {
+            View::Turned { .. } => circle::refit(self, earlier, response, starts),
+            _ => magnitude::refit(self, earlier, response, starts),
+        }
+    }
 }
 
 type OfParameters = Box<dyn Fn(&[f64]) -> f64>;
@@ -91,11 +119,14 @@ struct Resonance {
     background: Vec<f64>,
     /// The diameter of the circle, in the signal's unit.
     height: f64,
-    /// Ql/Qc: for a notch, how much of the signal a symmetric dip would take away.
-    coupling: OfParameters,
+    /// How much of the signal a symmetric dip would take away, which for a notch is Ql/Qc.
+    depth: OfParameters,
     curve: Box<dyn Fn(f64) -> Complex64>,
     /// A phase slope in t that the curve has taken out, besides that of the window's view.
     turn: f64,
+    /// −1 where the instrument counts the phase the other way.
+    sense: f64,
+    response: Response,
 }
 
 /// Keeps the first of some fits with ever more curved backgrounds, unless a later one is better beyond doubt.
@@ -104,10 +135,12 @@ fn simplest<T>(fits: impl Iterator<Item = (T, Solution)>) -> Option<(T, Solution
         let (background, model) = (&simple.1.1.residuals, &rich.1.1.residuals);
         let parameters = rich.1.1.parameters.len();
         let extra = parameters.saturating_sub(simple.1.1.parameters.len()).max(1);
-        // A curvature that leaves most of the structure standing only trades one misfit for another, and bends the width.
-        let cures =
-            || rich.0 == 1 || structure(model) < 0.6 * structure(background) || structure(model) == 0.0;
-        let contest = Contest { background, model, parameters, extra, trials: 0.02 };
+        let cures = || {
+            rich.0 == 1
+                || structure(model) < MOST_LEFT_BY_CURVATURE * structure(background)
+                || structure(model) == 0.0
+        };
+        let contest = Contest { background, model, parameters, extra, trials: 1.0 / BACKGROUND_LENIENCE };
         if contest.beats_white_noise() && cures() { rich } else { simple }
     });
     best.map(|(_, fit)| fit)
@@ -119,11 +152,19 @@ struct Candidate {
     center: (f64, f64),
     width: f64,
     height: f64,
+    /// The r.m.s. of the residuals.
+    scatter: f64,
 }
 
 impl Candidate {
     fn is_accepted(&self) -> bool {
         self.fitted.is_accepted()
+    }
+
+    /// Whether another fit has found the same resonance.
+    fn is_like(&self, other: &Candidate) -> bool {
+        (self.center.0 - other.center.0).abs() < self.width
+            && (0.5..2.0).contains(&(other.width / self.width))
     }
 }
 
@@ -133,14 +174,29 @@ fn prominence(height: f64, width: f64) -> f64 {
 }
 
 pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal> {
-    let search = |with_phase| Search { record, context, with_phase }.run();
-    let by_magnitude = search(false);
-    let by_circle = record.complex.then(|| search(true)).flatten();
+    if looks_like_levels(record, context) {
+        return Err(Refusal(
+            "the signal is negative, so it is no magnitude; if it is in dB, say so with `--column signal=:dB`".into(),
+        ));
+    }
+    let search = |with_phase| Search { record, context, with_phase };
+    let by_magnitude = search(false).run();
+    let mut by_circle = record.complex.then(|| search(true).run()).flatten();
+    // In a sweep of a few widths, the search takes the circle for cable delay, so the magnitude shows where it is.
+    if let Some(found) = by_magnitude.as_ref().filter(|found| found.is_accepted())
+        && record.complex
+        && !by_circle.as_ref().is_some_and(Candidate::is_accepted)
+    {
+        by_circle = search(true).attempt(found.center.0, found.width, true).or(by_circle);
+    }
     let best = match (by_circle, by_magnitude) {
         (Some(circle), Some(magnitude)) => {
             let same = (circle.center.0 - magnitude.center.0).abs() < circle.width.max(magnitude.width);
             let prefer_magnitude = match (circle.is_accepted(), magnitude.is_accepted()) {
-                (true, true) if same => 2.0 * magnitude.center.1 < circle.center.1,
+                (true, true) if same => {
+                    MAGNITUDE_ADVANTAGE * magnitude.center.1 < circle.center.1
+                        && MAGNITUDE_ADVANTAGE * magnitude.scatter < circle.scatter
+                }
                 (true, true) | (false, false) => phase_is_noisy(&record.points),
                 (_, accepted) => accepted,
             };
@@ -149,6 +205,15 @@ pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal>
         (circle, magnitude) => circle.or(magnitude),
     };
     best.map(|candidate| candidate.fitted).ok_or_else(|| Refusal(nothing(record, context)))
+}
+
+/// Whether an imported signal without a unit lies mostly below −1, as a lossy line's level in dB does.
+fn looks_like_levels(record: &Record, context: &Context) -> bool {
+    let below = record.points.iter().filter(|point| point.z.re < -1.0).count();
+    context.imported
+        && !record.complex
+        && context.table.unit("signal") == Unit::None
+        && 2 * below > record.points.len()
 }
 
 fn nothing(record: &Record, context: &Context) -> String {
@@ -191,7 +256,7 @@ impl Search<'_> {
         for feature in self.features() {
             let explained = candidates.iter().filter(|known| known.is_accepted()).any(|known| {
                 let near = (known.center.0 - feature.center).abs() < 3.0 * known.width.max(feature.width);
-                let slight = feature.height.norm() < 0.15 * known.height;
+                let slight = feature.height.norm() < SLIGHT * known.height;
                 slight || (near && feature.width > known.width / 8.0)
             });
             let repeated = tried.iter().any(|earlier| {
@@ -200,7 +265,10 @@ impl Search<'_> {
             });
             if !explained && !repeated && tried.len() < MOST_ATTEMPTS {
                 tried.push(feature);
-                candidates.extend(self.attempt(feature));
+                let found = self.attempt(feature.center, feature.width, tried.len() == 1);
+                let found = found
+                    .filter(|new| !candidates.iter().any(|known| known.is_accepted() && known.is_like(new)));
+                candidates.extend(found);
             }
         }
         if !candidates.iter().any(Candidate::is_accepted) {
@@ -210,12 +278,12 @@ impl Search<'_> {
         candidates.sort_by(|a, b| prominence(a.height, a.width).total_cmp(&prominence(b.height, b.width)));
         let mut best = candidates.pop()?;
         let is_rival = |other: &&Candidate| {
-            (other.center.0 - best.center.0).abs() > best.width && other.width < 5.0 * best.width
+            (other.center.0 - best.center.0).abs() > best.width && other.width < BACKGROUND_WIDTH * best.width
         };
         if let Some(rival) = candidates.iter().rfind(is_rival) {
             let (here, there) = (self.context.show(best.center.0), self.context.show(rival.center.0));
             match &mut best.fitted.reading {
-                Ok(reading) if rival.height < 0.6 * best.height => {
+                Ok(reading) if rival.height < RIVAL_DEPTH * best.height => {
                     reading.notes.push(format!("there is a weaker resonance at {there}"))
                 }
                 reading => {
@@ -228,23 +296,33 @@ impl Search<'_> {
         Some(best)
     }
 
-    /// Fits around a feature, and once more if the resonance turns out to need another window.
-    fn attempt(&self, feature: Feature) -> Option<Candidate> {
+    /// Fits around a feature, and once more if the resonance turns out to need another window. Only
+    /// the strongest feature is worth the search for a nonlinear response.
+    fn attempt(&self, center: f64, width: f64, is_strongest: bool) -> Option<Candidate> {
         let fit = |center: f64, width: f64| {
             let window = Window::around(self.record, center, width, self.with_phase)?;
             Some((if self.with_phase { circle::fit(&window) } else { magnitude::fit(&window) }?, window))
         };
-        let (mut resonance, mut window) = fit(feature.center, feature.width)?;
+        let (mut resonance, mut window) = fit(center, width)?;
         let (shift, stretch) = (resonance.solution.parameters[0], resonance.solution.parameters[1].exp());
         let whole = window.range == (self.record.start, self.record.end) && stretch > 1.0;
         if !whole && shift.abs() < window.reach && (shift.abs() > 1.0 || !(0.7..1.4).contains(&stretch)) {
             (resonance, window) = fit(window.origin + shift * window.unit, stretch * window.unit)?;
         }
 
+        let refined = if is_strongest || self.context.table.conditions.pulsed_window.is_some() {
+            Refined::new(resonance, &window, self.context)
+        } else {
+            Refined::linear(resonance)
+        };
+        let resonance = &refined.resonance;
         let center = resonance.covariance.estimate(|p| p[0]);
         let center = (window.origin + center.0 * window.unit, center.1 * window.unit);
         let width = resonance.covariance.estimate(|p| p[1].exp() * window.unit);
-        let reading = self.read(&resonance, &window, center, width).map_err(Refusal);
+        let verdict = self.judge(resonance, &window, center, width).map_err(Refusal);
+        let reading = verdict.map(|()| self.read(&refined, &window));
+        let scatter = resonance.covariance.variance.sqrt();
+        let resonance = refined.resonance;
         let (mut view, mut constant) = (window.view, Complex64::ONE);
         if let View::Turned { slope, origin } = &mut view {
             *slope += resonance.turn / window.unit;
@@ -253,81 +331,6 @@ impl Search<'_> {
         let (in_t, origin, unit) = (resonance.curve, window.origin, window.unit);
         let curve = Box::new(move |x: f64, _| constant * in_t((x - origin) / unit));
         let fitted = Fitted { curve, view, window: window.range, reading };
-        Some(Candidate { fitted, center, width: width.0, height: resonance.height })
-    }
-
-    fn read(
-        &self,
-        resonance: &Resonance,
-        window: &Window,
-        center: (f64, f64),
-        width: (f64, f64),
-    ) -> Result<Reading, String> {
-        let (record, context, model) = (self.record, self.context, &resonance.solution.residuals);
-        let contest = Contest {
-            background: &less_best_point(&resonance.background, model, window.t.len()),
-            model,
-            parameters: resonance.solution.parameters.len(),
-            extra: 4,
-            trials: 2.0 * record.points.len() as f64,
-        };
-        if !contest.is_won() {
-            return Err(nothing(record, context));
-        }
-        let place = context.show(center.0);
-        if width.0 > window.range.1 - window.range.0 {
-            return Err(format!(
-                "the signal bends near {place}, but more broadly than the sweep can show; {}",
-                context.widen()
-            ));
-        }
-        if center.0 - width.0 / 4.0 < window.range.0 || center.0 + width.0 / 4.0 > window.range.1 {
-            return Err(format!(
-                "a resonance lies at or beyond the edge of the sweep, near {place}; move the sweep there, or {}",
-                context.widen()
-            ));
-        }
-        if width.0 < 0.5 * step_at(&record.distinct(), center.0) {
-            return Err(format!("something near {place} is narrower than a step; {}", context.refine()));
-        }
-        // A phase that wanders draws loops that look much like a resonance circle.
-        let tolerated = if self.with_phase && phase_is_noisy(&record.points) { 0.02 } else { 0.08 };
-        if structure(model) > tolerated * resonance.height {
-            return Err(format!(
-                "the signal around {place} is no single resonance on a smooth background; lower the power, or narrow the sweep"
-            ));
-        }
-        if !(center.1 < 0.25 * width.0 && width.1 < 0.5 * width.0) {
-            return Err(format!(
-                "a resonance shows near {place}, but is too uncertain; raise averages or points"
-            ));
-        }
-
-        let uncertain = || "it is too uncertain; raise averages or points".to_owned();
-        let loaded = (center.0 / width.0, center.0 / width.0 * width.1 / width.0);
-        let coupling = &resonance.coupling;
-        let of_notch =
-            |share: fn(f64) -> f64| match (0.0..1.1).contains(&coupling(&resonance.solution.parameters)) {
-                true => {
-                    let quality = |p: &[f64]| center.0 / (p[1].exp() * window.unit) / share(coupling(p));
-                    within(resonance.covariance.estimate(quality), 1.0 / 3.0, uncertain)
-                }
-                false => Err("the resonance is a peak or a reflection, not a notch".to_owned()),
-            };
-        let values = vec![
-            (Parameter::Center, Ok(center)),
-            (Parameter::Width, within(width, 1.0 / 3.0, uncertain)),
-            (Parameter::QLoaded, within(loaded, 1.0 / 3.0, uncertain)),
-            (Parameter::QInternal, of_notch(|coupling| 1.0 - coupling)),
-            (Parameter::QCoupling, of_notch(|coupling| coupling)),
-        ];
-        let notes = (record.complex && !self.with_phase)
-            .then(|| "the phase does not follow a resonance, so only the magnitude is fitted".to_owned());
-        Ok(Reading {
-            form: None,
-            values,
-            notes: notes.into_iter().collect(),
-            marks: vec![Mark::Vertical { x: center.0, label: "resonance".into() }],
-        })
+        Some(Candidate { fitted, center, width: width.0, height: resonance.height, scatter })
     }
 }

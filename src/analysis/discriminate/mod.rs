@@ -1,5 +1,8 @@
 //! Single shots: the straight line that best tells the states apart, in time linear in the shots.
 
+mod clouds;
+mod preparation;
+
 use std::f64::consts::PI;
 
 use indexmap::IndexMap;
@@ -7,19 +10,26 @@ use num_complex::{Complex32, Complex64};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use self::clouds::Cloud;
 use super::noise::{median, quantile};
 use super::signal::{Readings, Rows, column};
 use super::stage::Method;
 use super::{Concern, Findings, Refusal, slices};
 use crate::figure::{Axis, Mark, Panel, Series, Style};
 use crate::table::Table;
-use crate::units::Unit;
+use crate::units::{Unit, show};
 
 /// The thresholds tried along a direction.
 const BINS: usize = 2048;
 /// At most this many shots of a state choose the direction; all of them set the threshold.
 const SAMPLE: usize = 20_000;
 const FEWEST: usize = 20;
+/// The chance with which two equal clouds may pass for different ones.
+const FALSE_ALARM: f64 = 1e-4;
+/// The search over directions tries about this many independent lines.
+const DIRECTIONS: f64 = 100.0;
+/// Choosing the line on the shots that judge it saves about this many mistakes, times the cube root of their number.
+const SELECTION_BIAS: f64 = 0.8;
 
 /// Finds the straight line that best tells single shots of the states 0 and 1 apart.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -103,15 +113,16 @@ impl Discriminate {
         let mut histogram = Histogram::spanning(&sample, best_direction(&sample));
         shots.visit(|state, shot| histogram.add(state, shot));
         let (threshold, wrong) = histogram.best_threshold();
-        findings.panels.extend(panels(&sample, &histogram, threshold, readings.unit));
+        let further = clouds::further(&sample);
+        findings.panels.extend(panels(&sample, &histogram, threshold, &further, readings.unit));
 
         // The tail of the Kolmogorov-Smirnov statistic, times an allowance for the search over directions.
         let [n0, n1] = counts.map(|count| count as f64);
         let contrast = 1.0 - wrong[0] - wrong[1];
-        if 100.0 * (-2.0 * n0 * n1 / (n0 + n1) * contrast * contrast).exp() > 1e-4 {
+        if DIRECTIONS * (-2.0 * n0 * n1 / (n0 + n1) * contrast * contrast).exp() > FALSE_ALARM {
             return Err(Refusal(
-                "the shots of the two states cannot be told apart; check the pi pulse and the read-out \
-                 frequency, or raise the read-out's amplitude or duration"
+                "the shots of the two states cannot be told apart; check the pi pulse with `rabi` and the \
+                 read-out frequency with `trans_sweep`, or raise the read-out's amplitude or duration"
                     .into(),
             ));
         }
@@ -120,18 +131,50 @@ impl Discriminate {
             let p = (p * n + 1.0) / (n + 2.0);
             (p * (1.0 - p) / n).sqrt()
         });
-        // The line was chosen on these very shots, which flatters it by about n^(-2/3).
-        let flattery = 0.8 * ((wrong[0] * n0 + wrong[1] * n1).max(1.0)).cbrt() / (n0 + n1);
+        let bias = SELECTION_BIAS * ((wrong[0] * n0 + wrong[1] * n1).max(1.0)).cbrt() / (n0 + n1);
+        // A shot of a further cloud is in neither state, so it counts as right only by where the line happens to run.
+        let is_read_as = |state: usize, shot: &Complex64| {
+            ((shot * histogram.direction.conj()).re > threshold) == (state == 1)
+        };
+        let doubtful = [0, 1].map(|state| {
+            let shots = further.iter().flat_map(|cloud| &cloud.shots[state]);
+            let count = shots.filter(|shot| is_read_as(state, shot)).count() as f64;
+            // Two Poisson errors more, so that the bar covers the true share too.
+            (count + 2.0 * count.sqrt()) / sample[state].len() as f64
+        });
+        // The rest between shots and the pi pulse are the calibration's, which is known to be at stake only in a run.
+        let unprepared =
+            table.conditions.rest.and_then(|_| preparation::left_in_ground(&sample, histogram.direction));
+        let doubtful = [doubtful[0], doubtful[1] + unprepared.unwrap_or(0.0)];
+        findings.notes.extend(unprepared.map(preparation::describe));
+        findings.notes.extend(further.iter().map(|cloud| describe(cloud, &sample, readings.unit)));
         for (name, score) in &self.results {
-            let (value, error) = match score {
-                Score::Fidelity => ((1.0 + contrast) / 2.0, errors[0].hypot(errors[1]) / 2.0),
-                Score::GroundError => (wrong[0], errors[0]),
-                Score::ExcitedError => (wrong[1], errors[1]),
+            let (value, error, doubtful) = match score {
+                Score::Fidelity => (
+                    (1.0 + contrast) / 2.0,
+                    errors[0].hypot(errors[1]) / 2.0,
+                    (doubtful[0] + doubtful[1]) / 2.0,
+                ),
+                Score::GroundError => (wrong[0], errors[0], doubtful[0]),
+                Score::ExcitedError => (wrong[1], errors[1], doubtful[1]),
             };
-            findings.give(name, value, error.hypot(flattery), Unit::None);
+            findings.give(name, value, error.hypot(bias) + doubtful, Unit::None);
         }
         Ok(())
     }
+}
+
+/// The note on a further cloud.
+fn describe(cloud: &Cloud, sample: &[Vec<Complex64>; 2], unit: Unit) -> String {
+    let share = |state: usize| 100.0 * cloud.shots[state].len() as f64 / sample[state].len() as f64;
+    let state = usize::from(share(1) > share(0));
+    let [i, q] = [cloud.center.re, cloud.center.im]
+        .map(|part| show(format!("{part:.1e}").parse().unwrap_or(part), unit));
+    format!(
+        "{:.0} % of the shots of state {state} form a third cloud near I = {i}, Q = {q}, as with leakage to a higher \
+         level, and the error bars allow for their all being wrong; tune the gate with `drag`, or lower the read-out's power",
+        share(state)
+    )
 }
 
 /// The shots where they lie: behind the rows of a run, or as the rows of an imported table.
@@ -235,7 +278,13 @@ impl Histogram {
     }
 }
 
-fn panels(sample: &[Vec<Complex64>; 2], histogram: &Histogram, threshold: f64, unit: Unit) -> [Panel; 2] {
+fn panels(
+    sample: &[Vec<Complex64>; 2],
+    histogram: &Histogram,
+    threshold: f64,
+    further: &[Cloud],
+    unit: Unit,
+) -> [Panel; 2] {
     let label = |state: usize| format!("prepared {state}");
     let mut clouds: Vec<Series> = (0..2)
         .map(|state| {
@@ -247,6 +296,10 @@ fn panels(sample: &[Vec<Complex64>; 2], histogram: &Histogram, threshold: f64, u
     let ends = [0.0005, 0.9995]
         .map(|end| Complex64::new(threshold, quantile(across.clone(), end)) * histogram.direction);
     clouds.push(Series::new("threshold", Style::Dashed, 2, ends.map(|z| (z.re, z.im)).into()));
+    if !further.is_empty() {
+        let centers = further.iter().map(|cloud| (cloud.center.re, cloud.center.im));
+        clouds.push(Series::new("third cloud", Style::Excluded, 2, centers.collect()));
+    }
 
     let merged = BINS / 64;
     let outline = |state: usize| {

@@ -1,1 +1,0 @@
-//! Resonators, qubit lines and clouds of shots whose shape is not the plain one.
