@@ -13,6 +13,7 @@ use crate::document::Problem;
 use crate::report::{Live, LiveLoop, LiveOptions};
 use crate::run::signals::{self, Request};
 use crate::run::{Error, Experiment, Options, Outcome, Queue, Session, Watcher};
+use crate::table::CYCLE_SIGN;
 
 /// What is at stake when a signal comes.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,6 +41,8 @@ pub(super) struct Terminal<'a> {
     output: &'a Output,
     realtime: bool,
     live: Option<Live>,
+    /// For each step of the recipe's cycle, whether it is added; one step if there is no cycle.
+    added_steps: Mutex<Vec<bool>>,
     current: Mutex<Option<Current>>,
     phase: Arc<Mutex<Phase>>,
 }
@@ -68,7 +71,14 @@ impl<'a> Terminal<'a> {
                 .help("choose another with --live-port")
         })?;
         live.iter().for_each(|live| output.tell(&format!("live view: {}", live.url())));
-        Ok(Self { output, realtime: flags.realtime, live, current: Mutex::new(None), phase })
+        Ok(Self {
+            output,
+            realtime: flags.realtime,
+            live,
+            added_steps: Mutex::new(vec![true]),
+            current: Mutex::new(None),
+            phase,
+        })
     }
 
     pub fn session(&self, options: &Options) -> Session<'_> {
@@ -124,7 +134,12 @@ impl Watcher for Terminal<'_> {
         ));
         *lock(&self.current) = Some(Current { started: Instant::now(), from: done });
         if let Some(live) = &self.live {
-            let first = sweep.variables.chunk_by(|a, b| a.level == b.level).map(|level| &level[0]);
+            let signs = sweep.variables.iter().find(|variable| variable.name == CYCLE_SIGN);
+            *lock(&self.added_steps) = signs.map_or(vec![true], |signs| {
+                signs.first_points().map(|point| signs.number(point) == Some(1.0)).collect()
+            });
+            let levels = sweep.variables.chunk_by(|a, b| a.level == b.level).map(|level| &level[0]);
+            let first = levels.filter(|variable| signs.is_none_or(|signs| signs.level != variable.level));
             let loops = first.map(|variable| {
                 let points = variable.first_points().take(sweep.shape[variable.level]);
                 let values = points
@@ -138,8 +153,12 @@ impl Watcher for Terminal<'_> {
     }
 
     fn point(&self, point: u64, value: Complex64) {
-        if let Some(live) = &self.live {
-            live.point(point as usize, value.re, value.im);
+        let Some(live) = &self.live else { return };
+        // The view averages what it gets for one place, so it shows the mean of a cycle's added steps.
+        let added = lock(&self.added_steps);
+        let (place, step) = (point as usize / added.len(), point as usize % added.len());
+        if added[step] {
+            live.point(place, value.re, value.im);
         }
     }
 

@@ -184,6 +184,13 @@ def a_curve_grows(browser: Browser, lab: Path) -> None:
     browser.screenshot("report")
 
 
+def the_steps_of_a_cycle_are_one_point(browser: Browser, lab: Path) -> None:
+    with live(browser, lab, "run", "echo", "--set", "points=21", "--out", "cycle"):
+        wait_for("the first points", lambda: browser.plot()[1] > 0)
+    kind, count = browser.plot()
+    assert kind.startswith("curve") and count == 21, (kind, count)
+
+
 def a_queue_shows_its_map_and_its_state(browser: Browser, lab: Path) -> None:
     (lab / "chevron.yaml").write_text(CHEVRON)
     entries = [
@@ -218,7 +225,7 @@ def main() -> None:
         with started(["chromedriver", "--port=0"], r"successfully on port (\d+)", lab) as (_, port):
             browser = Browser(f"http://127.0.0.1:{port}")
             try:
-                for check in [a_curve_grows, a_queue_shows_its_map_and_its_state]:
+                for check in [a_curve_grows, the_steps_of_a_cycle_are_one_point, a_queue_shows_its_map_and_its_state]:
                     check(browser, lab)
                     print(f"ok: {check.__name__.replace('_', ' ')}")
             finally:
