@@ -113,7 +113,7 @@ impl Recipe {
         if cycle.is_null() || cycle.span.source.path.is_some() {
             return self;
         }
-        self.node = without_cycle(&self.node);
+        self.node = without(&self.node, "cycle");
         self.warnings.push(
             Problem::new(format!(
                 "the drive has no `q` output, so `{}` runs without its `cycle`, and a stale calibration can go unnoticed",
@@ -125,12 +125,21 @@ impl Recipe {
     }
 }
 
-/// What `child` inherits of `base`. A cycle belongs to its sequence, so a new sequence drops it.
+/// What `child` inherits of `base`. A cycle and a constant period are made for their sequence, so a
+/// new sequence drops them.
 pub(super) fn inherited(base: Node, child: &Node) -> Node {
-    if child.get("sequence").is_some() { without_cycle(&base) } else { base }
+    if child.get("sequence").is_none() {
+        return base;
+    }
+    let kept = without(&base, "cycle");
+    let sections = kept.entries().iter().map(|(key, section)| match (key.as_str(), &section.value) {
+        ("timing", Value::Map(_)) => (key.clone(), without(section, "constant_period")),
+        _ => (key.clone(), section.clone()),
+    });
+    Node::new(&base.span, Value::Map(sections.collect::<Vec<_>>().into()))
 }
 
-fn without_cycle(recipe: &Node) -> Node {
-    let kept: Vec<_> = recipe.entries().iter().filter(|(key, _)| key.as_str() != "cycle").cloned().collect();
-    Node::new(&recipe.span, Value::Map(kept.into()))
+fn without(map: &Node, dropped: &str) -> Node {
+    let kept: Vec<_> = map.entries().iter().filter(|(key, _)| key.as_str() != dropped).cloned().collect();
+    Node::new(&map.span, Value::Map(kept.into()))
 }

@@ -59,6 +59,15 @@ fn a_new_sequence_does_not_inherit_the_cycle() {
 }
 
 #[test]
+fn a_new_sequence_does_not_inherit_the_constant_period() {
+    let lab = Lab::new();
+    lab.write("own.yaml", "extends: t1\nsequence: [{gate: Y180}, {wait: '{{ delay }}'}, measure]\n");
+    let period = |line: &str| lab.ok(&format!("plan {line}")).json()["period"].as_f64().unwrap();
+    near(period("t1 --point 50") - period("t1 --point 0"), 0.0, 1e-9);
+    near(period("own.yaml --point 50") - period("own.yaml --point 0"), 150e-6, 1e-7);
+}
+
+#[test]
 fn an_exported_cycle_is_analysed_as_its_run_was() {
     let lab = Lab::new();
     let ran = lab.ok("run echo --seed 1");
