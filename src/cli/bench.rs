@@ -8,14 +8,14 @@ use crate::run::bench;
 /// Time one stage, for tests/bench/compare.py
 #[derive(clap::Subcommand)]
 pub(super) enum Args {
-    Simulate,
+    Simulate { recipe: String },
     Demodulate,
     Fit { file: PathBuf },
 }
 
 pub(super) fn run(args: Args, output: &Output) -> Exit {
     let timing = match args {
-        Args::Simulate => bench::simulate(),
+        Args::Simulate { recipe } => bench::simulate(&recipe),
         Args::Demodulate => bench::demodulate(),
         Args::Fit { file } => bench::fit(&file),
     }?;

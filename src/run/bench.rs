@@ -29,9 +29,9 @@ fn experiment(recipe: &str, set: &[&str]) -> Result<Experiment, Error> {
     Ok(Experiment::open(recipe, &options, &Lab::open(&options)?)?)
 }
 
-/// The populations after each gate of a Rabi sweep on the built-in device, on one core.
-pub(crate) fn simulate() -> Result<Json, Error> {
-    let experiment = experiment("rabi", &["points=201", "max_amplitude=1 V"])?;
+/// The populations after each gate of a Rabi sweep with no cycle, on the built-in device and on one core.
+pub(crate) fn simulate(recipe: &str) -> Result<Json, Error> {
+    let experiment = experiment(recipe, &["points=201", "max_amplitude=1 V"])?;
     let (station, device) = (
         &experiment.lab.station,
         experiment.lab.device.as_ref().ok_or_else(|| Problem::new("no simulator"))?,
