@@ -3,11 +3,11 @@ name: ramsey
 description: Let the qubit precess between two half flips, to find its frequency and T2*.
 vars:
   max_delay: 24 us
-  points: 301          # steps of 80 ns follow a fringe of up to 6 MHz
+  points: 301          # about 80 ns apart, and staggered, so that a fast fringe cannot pass for a slow one
   detuning: 250 kHz    # of the drive, above the calibrated qubit frequency
   averages: 500
 sweep:
-  - delay: {start: 0 us, stop: "{{ max_delay }}", points: "{{ points }}"}
+  - delay: {start: 0 us, stop: "{{ max_delay }}", points: "{{ points }}", stagger: true}
   - axis: [X90, Y90]   # the two together tell on which side of the drive the qubit is
 set:
   drive.frequency: "{{ cal.qubit_frequency + detuning }}"

@@ -173,7 +173,7 @@ struct NoiseKind {
 
 impl Noise {
     /// The probability of white noise before the residuals are seen. With it, error bars cover
-    /// the truth a little over 68 % of the time for white noise, and over 60 % under drift.
+    /// the truth 70 to 76 % of the time for white noise, and over 60 % under drift.
     const WHITE: f64 = 0.65;
     /// With fewer degrees of freedom the residuals say nothing about drift.
     const LEAST_FREEDOM: usize = 8;

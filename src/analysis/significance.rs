@@ -54,19 +54,39 @@ pub(super) fn improvement(simple: &[f64], rich: &[f64], parameters: usize) -> f6
     freedom * (sum_of_squares(simple) / sum_of_squares(rich).max(f64::MIN_POSITIVE)).ln()
 }
 
-/// How many times larger the noise's variance is where two fits differ than over the whole record;
-/// at least 1. An [`improvement`] is worth that much less, as with populations, which are noisiest near a half.
-pub(super) fn local_excess(simple: &[f64], rich: &[f64]) -> f64 {
+/// The noise's variance where two fits differ, and the number of points that it rests on (Satterthwaite).
+fn local_variance(simple: &[f64], rich: &[f64]) -> (f64, f64) {
     /// Enough points for a variance, and few enough to follow its changes.
     const STRETCH: usize = 12;
     let length = rich.len().div_ceil((rich.len() / STRETCH).max(1)).max(1);
-    let (mut weighted, mut total) = (0.0, 0.0);
+    let (mut weighted, mut total, mut spread) = (0.0, 0.0, 0.0);
     for (simple, rich) in simple.chunks(length).zip(rich.chunks(length)) {
         let difference: f64 = simple.iter().zip(rich).map(|(a, b)| (a - b) * (a - b)).sum();
-        weighted += difference * sum_of_squares(rich) / rich.len() as f64;
-        total += difference;
+        let part = difference * sum_of_squares(rich) / rich.len() as f64;
+        (weighted, total, spread) =
+            (weighted + part, total + difference, spread + part * part / rich.len() as f64);
     }
-    (weighted / total / (sum_of_squares(rich) / rich.len() as f64)).max(1.0)
+    (weighted / total, weighted * weighted / spread)
+}
+
+/// How many times larger the noise's variance is where two fits differ than over the whole record;
+/// at least 1. An [`improvement`] is worth that much less, as with populations, which are noisiest near a half.
+pub(super) fn local_excess(simple: &[f64], rich: &[f64]) -> f64 {
+    (local_variance(simple, rich).0 / (sum_of_squares(rich) / rich.len() as f64)).max(1.0)
+}
+
+/// An [`improvement`] by `extra` of the parameters, judged by the noise where the two fits differ.
+pub(super) fn local_improvement(simple: &[f64], rich: &[f64], parameters: usize, extra: usize) -> f64 {
+    /// Beyond this excess, the quiet points tell nothing about the noise of the others.
+    const UNEVEN: f64 = 2.0;
+    let excess = local_excess(simple, rich);
+    let overall = improvement(simple, rich, parameters) / excess;
+    if excess < UNEVEN {
+        return overall;
+    }
+    let (variance, points) = local_variance(simple, rich);
+    let explained = sum_of_squares(simple) - sum_of_squares(rich);
+    overall.min((points - extra as f64).max(0.0) * (explained / (points * variance)).ln_1p())
 }
 
 /// The chance that white noise gives such an [`improvement`] with `extra` further parameters.

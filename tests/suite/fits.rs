@@ -127,8 +127,11 @@ fn ramsey_settles_the_sign_of_the_detuning() {
 }
 
 #[test]
-fn an_aliased_fringe_is_refused() {
-    refused(&Chip { mistuning: 3e6, ..PLAIN }.lab(), "ramsey --set points=61", &["alias", "raise points"]);
+fn an_aliased_fringe_is_refused_on_even_steps() {
+    let lab = Chip { mistuning: 3e6, ..PLAIN }.lab();
+    let sweep = "[{delay: {start: 0 us, stop: 24 us, points: 61}}, {axis: [X90, Y90]}]";
+    lab.write("even.yaml", format!("extends: ramsey\nname: even\nsweep: {sweep}\n"));
+    refused(&lab, "even.yaml", &["alias", "stagger: true", "raise points"]);
     PLAIN.lab().run("plan ramsey --set points=11").exits(0).says(&["alias"]);
 }
 

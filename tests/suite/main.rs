@@ -7,7 +7,7 @@ mod chip;
 mod commands;
 mod crashes;
 mod cryoscope;
-mod curves;
+mod curve_shapes;
 mod cycles;
 mod fits;
 mod formats;

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::model::Context;
 use super::spectrum::{Spectrum, finest_step};
 use crate::analysis::noise::dot;
-use crate::analysis::significance::{Contest, chance_of_improvement, improvement, local_excess};
+use crate::analysis::significance::{Contest, chance_of_improvement, local_improvement};
 use crate::analysis::solver::Covariance;
 
 /// The chance with which white noise may pass for any one pattern.
@@ -19,7 +19,7 @@ const MOST_PATTERNS: usize = 3;
 /// The degrees of freedom that must be left to judge a pattern by.
 pub(super) const LEAST_FREEDOM: usize = 4;
 /// A misfit matters, and is named, if it widens an error bar by this factor.
-const MATTERS: f64 = 1.5;
+pub(super) const MATTERS: f64 = 1.5;
 /// Steps and bumps are looked for between at most this many places.
 const MOST_PLACES: usize = 512;
 /// The fewest values of x in a bump or beside a step. A single one is a glitch.
@@ -208,7 +208,7 @@ impl<'a> Residuals<'a> {
             return None;
         }
         let (before, after) = (self.fit.residuals(), self.fit.residuals_with(&terms));
-        let improvement = improvement(before, &after, parameters) / local_excess(before, &after);
+        let improvement = local_improvement(before, &after, parameters, terms.len());
         Some(Finding { pattern, improvement, trials, terms })
     }
 
@@ -263,7 +263,7 @@ impl<'a> Residuals<'a> {
     }
 
     /// The strongest oscillation, steady or fading.
-    pub fn oscillation(&self) -> Option<Finding> {
+    fn oscillation(&self) -> Option<Finding> {
         /// Rates of fading over the whole sweep.
         const RATES: [f64; 2] = [0.0, 4.0];
         /// Less than a period in the sweep is a bend.

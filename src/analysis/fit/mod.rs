@@ -5,6 +5,7 @@
 //! is a [`model::Fitted`]. Around that, [`glitches`] leaves out stray points and [`picture`] draws.
 
 mod cosine;
+mod envelope;
 mod exponential;
 mod features;
 mod fringe;
@@ -16,6 +17,7 @@ mod picture;
 mod qubit_line;
 mod record;
 mod resonator;
+mod rivals;
 mod spectrum;
 #[cfg(test)]
 mod tests;

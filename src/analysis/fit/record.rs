@@ -22,6 +22,12 @@ pub(super) struct Point {
     pub quadrature: bool,
 }
 
+impl Point {
+    fn is_repeat_of(&self, other: &Point) -> bool {
+        self.quadrature == other.quadrature && self.x == other.x
+    }
+}
+
 /// Finite points, in order of quadrature and then of x.
 #[derive(Clone, Debug)]
 pub(super) struct Record {
@@ -94,6 +100,19 @@ impl Record {
         x
     }
 
+    /// As [`unexplained`], from the mean at each x: what differs between repeats is noise.
+    pub fn unexplained(&self, background: &[f64], model: &[f64]) -> f64 {
+        let means = |mut values: &[f64]| -> Vec<f64> {
+            let mean = |repeats: &[Point]| {
+                let (own, later) = values.split_at(repeats.len());
+                values = later;
+                own.iter().sum::<f64>() / own.len() as f64
+            };
+            self.points.chunk_by(Point::is_repeat_of).map(mean).collect()
+        };
+        unexplained(&means(background), &means(model))
+    }
+
     /// The points of each quadrature that there is.
     pub fn quadratures(&self) -> impl Iterator<Item = &[Point]> {
         self.points.chunk_by(|a, b| a.quadrature == b.quadrature)
@@ -159,7 +178,7 @@ fn put_in_order(points: &mut [Point]) {
         by_place.then(a.z.re.total_cmp(&b.z.re)).then(a.z.im.total_cmp(&b.z.im))
     });
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-    for repeats in points.chunk_by_mut(|a, b| a.quadrature == b.quadrature && a.x == b.x) {
+    for repeats in points.chunk_by_mut(Point::is_repeat_of) {
         repeats.shuffle(&mut random);
     }
 }

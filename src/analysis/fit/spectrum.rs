@@ -13,7 +13,7 @@ thread_local! {
 }
 
 /// The most cells of a transform, unless the points are more. It bounds the memory that a fit takes.
-pub(super) const MOST_CELLS: usize = 1 << 20;
+const MOST_CELLS: usize = 1 << 20;
 /// Cells for each step of an uneven grid, which keeps the phase right to π/8 at the Nyquist limit.
 pub(super) const CELLS_A_STEP: f64 = 4.0;
 /// A longer transform is padded less, and its plan is not kept.
@@ -66,9 +66,8 @@ impl Spectrum {
         Self { cells, cell, limit: TAU / 2.0 / step }
     }
 
-    /// The angular frequencies of the `count` highest peaks, the highest first, when the values
-    /// are weighted by exp(−rate·u). Negative ones count only if `signed`.
-    pub fn peaks(&self, rate: f64, signed: bool, count: usize) -> Vec<f64> {
+    /// The transform of the values, weighted by exp(−rate·u).
+    fn transform(&self, rate: f64) -> Vec<Complex64> {
         /// After this many decay times the weights are too small to matter.
         const DECAY_TIMES: f64 = 5.0;
         let used = self.cells.len().min((DECAY_TIMES / (rate * self.cell)).max(4.0) as usize);
@@ -86,7 +85,22 @@ impl Spectrum {
             false => PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(size)),
         };
         transform.process(&mut bins);
+        bins
+    }
 
+    /// The angular frequency of the first peak beyond `from` that reaches this height.
+    pub fn first_above(&self, height: f64, from: f64) -> Option<f64> {
+        let bins = self.transform(0.0);
+        let width = TAU / (bins.len() as f64 * self.cell);
+        let is_top = |&k: &usize| bins[k].norm_sqr() >= bins[k + 1].norm_sqr().max(height * height);
+        ((from / width) as usize..bins.len() / 2).find(is_top).map(|k| k as f64 * width)
+    }
+
+    /// The angular frequencies of the `count` highest peaks, the highest first, when the values
+    /// are weighted by exp(−rate·u). Negative ones count only if `signed`.
+    pub fn peaks(&self, rate: f64, signed: bool, count: usize) -> Vec<f64> {
+        let bins = self.transform(rate);
+        let size = bins.len();
         let power = |k: usize| bins[if k < size { k } else { k - size }].norm_sqr();
         let mut peaks: Vec<(f64, f64)> = Vec::new();
         for k in 0..if signed { size } else { size / 2 + 1 } {

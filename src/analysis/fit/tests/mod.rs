@@ -2,6 +2,7 @@
 
 mod difficulties;
 mod records;
+mod shapes;
 mod statistics;
 
 use num_complex::Complex64;

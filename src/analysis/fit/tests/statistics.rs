@@ -46,19 +46,20 @@ fn assert_trustworthy(kind: &Kind, signals: usize, noises: usize) {
         kind.stage, clear.right, clear.coverage, empty.accepted
     );
     assert!(clear.right >= 0.99, "{clear:?}");
-    assert!(clear.coverage.iter().all(|coverage| (0.60..=0.76).contains(coverage)), "{clear:?}");
+    // Error bars allow for a drift that the residuals cannot rule out, so white noise is covered over 68 %.
+    assert!(clear.coverage.iter().all(|coverage| (0.60..=0.80).contains(coverage)), "{clear:?}");
     assert!(empty.accepted <= 0.001, "{empty:?}");
 }
 
-/// A drift as slow as the signal cannot be told from it, so the demands are lower.
+/// A drift as slow as the signal cannot be told from it, so more may be refused or taken for a signal.
 fn assert_withstands_drift(kind: &Kind) {
-    let (clear, empty) = (tally(kind, 500, 1.0, true), tally(kind, 1000, 0.0, true));
+    let (clear, empty) = (tally(kind, 2000, 1.0, true), tally(kind, 1000, 0.0, true));
     println!(
         "{}\n  with drift: right {:.4}, coverage {:.3?}, noise accepted {}",
         kind.stage, clear.right, clear.coverage, empty.accepted
     );
     assert!(clear.right >= 0.93, "{clear:?}");
-    assert!(clear.coverage.iter().all(|&coverage| coverage >= 0.42), "{clear:?}");
+    assert!(clear.coverage.iter().all(|&coverage| coverage >= 0.60), "{clear:?}");
     assert!(empty.accepted <= 0.01, "{empty:?}");
 }
 
@@ -91,12 +92,25 @@ statistics! {
     single_shots: SINGLE_SHOTS,
 }
 
-#[test]
-#[ignore = "takes a while"]
-fn curves_withstand_drift() {
-    use records::*;
-    for kind in [EXPONENTIAL, CLIFFORD_DECAY, COSINE, DAMPED_COSINE, QUADRATURES, RESONATOR, QUBIT_LINE, LINE]
-    {
-        assert_withstands_drift(&kind);
-    }
+macro_rules! drift {
+    ($($name:ident: $kind:ident,)*) => {
+        mod under_drift {$(
+            #[test]
+            #[ignore = "takes a while"]
+            fn $name() {
+                super::assert_withstands_drift(&super::records::$kind);
+            }
+        )*}
+    };
+}
+
+drift! {
+    exponential: EXPONENTIAL,
+    clifford_decay: CLIFFORD_DECAY,
+    cosine: COSINE,
+    damped_cosine: DAMPED_COSINE,
+    quadratures: QUADRATURES,
+    resonator: RESONATOR,
+    qubit_line: QUBIT_LINE,
+    line: LINE,
 }

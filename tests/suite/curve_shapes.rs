@@ -1,0 +1,63 @@
+//! Decays and fringes as real qubits give them, from tables and from the simulated device.
+
+use crate::lab::{Lab, Ran, near};
+
+fn analyze(file: &str, kind: &str) -> Ran {
+    Lab::new().ok(&format!("analyze @tests/curves/{file}.csv --as {kind}"))
+}
+
+#[test]
+fn gaussian_envelopes_give_the_time_to_one_over_e() {
+    near(analyze("ramsey-gaussian", "ramsey").says(&["Gaussian"]).value("t2_star"), 10e-6, 0.3e-6);
+    near(analyze("echo-gaussian", "echo").says(&["Gaussian"]).value("t2_echo"), 40e-6, 1.5e-6);
+}
+
+#[test]
+fn a_beat_and_a_step_are_named_and_give_the_true_time() {
+    near(analyze("ramsey-beat", "ramsey").says(&["beats between"]).value("t2_star"), 20e-6, 2e-6);
+    near(analyze("t1-step", "t1").says(&["step in the read-out"]).value("t1"), 30e-6, 1.5e-6);
+}
+
+#[test]
+fn a_table_with_a_row_for_each_sequence_of_ten_shots_is_fitted() {
+    near(analyze("rb-counted", "rb").value("error_per_clifford"), 0.005, 0.001);
+}
+
+#[test]
+fn magnitudes_alone_come_with_a_warning() {
+    let rows: String = (0..40).map(|k| format!("{k}e-6,{}\n", 1.0 + (-f64::from(k) / 10.0).exp())).collect();
+    let lab = Lab::new();
+    for (heading, is_noted) in [("magnitude", true), ("population", false)] {
+        let ran = lab.write("t.csv", format!("delay,{heading}\n{rows}")).ok("analyze t.csv --as t1");
+        assert_eq!(ran.stdout.contains("need not be linear"), is_noted, "{}", ran.stdout);
+    }
+}
+
+/// A lab whose qubit is at 5.1 GHz, and whose calibration is this many hertz above that.
+fn mistuned(offset: f64) -> Lab {
+    let lab = Lab::new();
+    lab.write("device.yaml", "qubits: {q0: {qubit_frequency: 5.1 GHz, rabi_rate: 60 MHz}}");
+    let calibration =
+        format!("qubits: {{q0: {{qubit_frequency: {} Hz, pi_amplitude: 0.487 V}}}}", 5.1e9 + offset);
+    lab.write("calibration.yaml", calibration);
+    lab
+}
+
+#[test]
+fn ramsey_finds_a_qubit_far_beyond_the_nyquist_limit() {
+    for offset in [-25e6, -12.75e6, 6e6, 19e6, 30e6] {
+        let ran = mistuned(offset).ok("run ramsey --device device.yaml --seed 1");
+        near(ran.value("qubit_frequency"), 5.1e9, 5e3);
+    }
+}
+
+#[test]
+fn the_sign_is_right_with_the_axis_on_the_first_gate() {
+    let recipe = "extends: ramsey\nname: first\nsequence:\n  - gate: '{{ axis }}'\n  - wait: '{{ delay }}'\n  \
+                  - gate: X90\n  - measure\n";
+    for offset in [-1e6, 1e6] {
+        let ran =
+            mistuned(offset).write("first.yaml", recipe).ok("run first.yaml --device device.yaml --seed 1");
+        near(ran.value("qubit_frequency"), 5.1e9, 5e3);
+    }
+}

@@ -1,1 +1,0 @@
-//! Decays and fringes whose shape is not the plain one.
