@@ -37,8 +37,10 @@ fn magnitudes_alone_come_with_a_warning() {
 fn mistuned(offset: f64) -> Lab {
     let lab = Lab::new();
     lab.write("device.yaml", "qubits: {q0: {qubit_frequency: 5.1 GHz, rabi_rate: 60 MHz}}");
-    let calibration =
-        format!("qubits: {{q0: {{qubit_frequency: {} Hz, pi_amplitude: 0.487 V}}}}", 5.1e9 + offset);
+    let calibration = format!(
+        "qubits: {{q0: {{qubit_frequency: {} Hz, readout_frequency: 7.2 GHz, pi_amplitude: 0.487 V}}}}",
+        5.1e9 + offset
+    );
     lab.write("calibration.yaml", calibration);
     lab
 }

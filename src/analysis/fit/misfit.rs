@@ -268,12 +268,15 @@ impl<'a> Residuals<'a> {
         const RATES: [f64; 2] = [0.0, 4.0];
         /// Less than a period in the sweep is a bend.
         const SLOWEST: f64 = std::f64::consts::TAU;
+        /// A faster oscillation moves no result, and a search for it in a long record takes much memory.
+        const MOST_PERIODS: f64 = 4096.0;
         let (span, residuals) = (self.span(), self.fit.residuals());
         let power = |trace: &&Range<usize>| dot(&residuals[(*trace).clone()], &residuals[(*trace).clone()]);
         let trace = self.traces.iter().max_by(|a, b| power(a).total_cmp(&power(b)))?.clone();
         let u: Vec<f64> = trace.clone().map(|k| self.fraction(k)).collect();
         let values = residuals[trace].iter().map(|&residual| residual.into());
-        let spectrum = Spectrum::new(&u, values, finest_step(&self.distinct) / span);
+        let spectrum =
+            Spectrum::new(&u, values, (finest_step(&self.distinct) / span).max(0.5 / MOST_PERIODS));
         let findings = RATES.into_iter().filter_map(|rate| {
             let frequency = spectrum.peaks(rate, false, 2).into_iter().find(|&peak| peak > SLOWEST)?;
             let wave = |lag: f64| {

@@ -83,12 +83,18 @@ impl Scene<'_> {
                 .map(place)
                 .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), (_, y)| (low.min(y), high.max(y)));
             let tamed = |x: f64| (x, at(x).max(2.0 * low - high).min(2.0 * high - low));
-            let mut curve = curve_series(fitted, colour, self.grid(fitted).map(tamed).collect());
-            // The legend names the fit once.
-            if both && group == 0 {
-                curve.label.clear();
+            let mut lines = vec![self.grid(fitted).map(tamed).collect::<Vec<_>>()];
+            if is_too_fast_to_draw(&lines[0]) {
+                lines = outline(fitted.window, |x| tamed(x).1).into();
             }
-            panel.series.push(curve);
+            for (k, line) in lines.into_iter().enumerate() {
+                let mut curve = curve_series(fitted, colour, line);
+                // The legend names the fit once.
+                if k > 0 || (both && group == 0) {
+                    curve.label.clear();
+                }
+                panel.series.push(curve);
+            }
         }
         let glitches = self.glitches.iter().map(|&k| place(&self.sweep.record.points[k]));
         let missing = self.sweep.missing.iter().filter(|x| x.is_finite()).map(|&x| (x, f64::NAN));
@@ -135,6 +141,30 @@ impl Scene<'_> {
         let middle = record.points.get(record.points.len() / 2);
         decay && record.start > 0.0 && middle.is_some_and(|middle| middle.x < record.end / 8.0)
     }
+}
+
+/// Whether a curve turns so often that it would be a solid band, and hide the data.
+fn is_too_fast_to_draw(curve: &[(f64, f64)]) -> bool {
+    const MOST_TURNS: usize = 320;
+    curve.windows(3).filter(|near| (near[1].1 - near[0].1) * (near[2].1 - near[1].1) < 0.0).count()
+        > MOST_TURNS
+}
+
+/// The lower and the upper edge of a fast oscillation.
+fn outline((from, to): (f64, f64), curve: impl Fn(f64) -> f64) -> [Vec<(f64, f64)>; 2] {
+    const STRETCHES: u32 = 150;
+    const SAMPLES: u32 = 64;
+    let width = (to - from) / f64::from(STRETCHES);
+    [f64::min, f64::max].map(|extreme| {
+        let edge = |stretch: u32| {
+            let start = from + width * f64::from(stretch);
+            // Even samples could all meet the oscillation at one phase.
+            let values =
+                (0..SAMPLES).map(|k| curve(start + width * (f64::from(k) / f64::from(SAMPLES)).sqrt()));
+            (start + width / 2.0, values.fold(f64::NAN, extreme))
+        };
+        (0..STRETCHES).map(edge).collect()
+    })
 }
 
 fn curve_series(fitted: &Fitted, group: usize, points: Vec<(f64, f64)>) -> Series {

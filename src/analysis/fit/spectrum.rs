@@ -72,8 +72,11 @@ impl Spectrum {
         const DECAY_TIMES: f64 = 5.0;
         let used = self.cells.len().min((DECAY_TIMES / (rate * self.cell)).max(4.0) as usize);
         // Padding puts several bins on each peak.
-        let size =
-            if used > LONG { (2 * used).next_multiple_of(LONG) } else { (3 * used).next_power_of_two() };
+        let size = if used > LONG {
+            (used + used / 4).next_multiple_of(LONG)
+        } else {
+            (3 * used).next_power_of_two()
+        };
         let mut bins = vec![Complex64::ZERO; size];
         let (mut weight, fade) = (1.0, (-rate * self.cell).exp());
         for (bin, cell) in bins.iter_mut().zip(&self.cells[..used]) {

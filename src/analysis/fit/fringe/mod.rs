@@ -25,9 +25,20 @@ const LOOSEST: f64 = 1.0 / 3.0;
 
 pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal> {
     let fringe = Fringe::new(record, context);
-    let found = fringe.search().ok_or_else(|| context.no_solution())?;
-    let reading = fringe.check_signal(&found).and_then(|()| fringe.read(&found.choice)).map_err(Refusal);
-    let (form, p) = (found.choice.form, found.choice.solution.parameters);
+    let Found { choice, alias } = fringe.search().ok_or_else(|| context.no_solution())?;
+    let judge = || {
+        fringe.check_signal(&choice)?;
+        let reading = fringe.read(&choice)?;
+        alias.map_or(Ok(reading), |alias| {
+            Err(format!(
+                "a fringe of {} fits, but so does its alias of {}; raise averages, or find the qubit with `spec_sweep`",
+                fringe.show(choice.solution.parameters[0]),
+                fringe.show(alias)
+            ))
+        })
+    };
+    let reading = judge().map_err(Refusal);
+    let (form, p) = (choice.form, choice.solution.parameters);
     let (start, span, lead, quarter_turn) = (record.start, record.span(), fringe.lead, fringe.quarter_turn);
     let curve = move |x: f64, quadrature: bool| {
         form.value(&p, lead, (x - start) / span, if quadrature { quarter_turn } else { Complex64::ONE })
@@ -45,8 +56,8 @@ impl Fringe<'_> {
         self.context.show_frequency(self.frequency(slope).abs())
     }
 
-    /// Whether there is a fringe at all, and only one that it could be.
-    fn check_signal(&self, Found { choice, alias }: &Found) -> Result<(), String> {
+    /// Whether there is a fringe at all.
+    fn check_signal(&self, choice: &Choice<Form>) -> Result<(), String> {
         let (background, model) = (&self.background(choice.form.sloping), &choice.solution.residuals);
         let (slope, parameters) = (choice.solution.parameters[0], choice.solution.parameters.len().max(5));
         let of_baseline = if choice.form.sloping { 4 } else { 1 };
@@ -64,13 +75,7 @@ impl Fringe<'_> {
                 "the signal is no steady fringe: its frequency or its level jumps; measure again".into()
             );
         }
-        alias.map_or(Ok(()), |alias| {
-            Err(format!(
-                "a fringe of {} fits, but so does its alias of {}; raise averages, or find the qubit with `spec_sweep`",
-                self.show(slope),
-                self.show(alias)
-            ))
-        })
+        Ok(())
     }
 
     fn read(&self, choice: &Choice<Form>) -> Result<Reading, String> {
