@@ -38,6 +38,8 @@ const MOST_STRUCTURE: f64 = 0.025;
 const LEAST_VISIBILITY: f64 = 0.15;
 /// Higher levels and the read-out's photons are left out, and may shift the line by this share of its width.
 const MODEL_ERROR: f64 = 0.02;
+/// The same where the two-photon line lies outside the sweep, so that its pull on the line is a guess.
+const MODEL_ERROR_WITH_ONE_LINE: f64 = 0.05;
 /// A frequency that is less certain than this is no start for a Rabi or a Ramsey experiment.
 const MOST_ERROR: f64 = 20e6;
 
@@ -257,7 +259,9 @@ fn read(data: &Data, solutions: &[Solution]) -> Result<Reading, String> {
         solutions.iter().filter(|other| other.misfit() - best.misfit() < DECISIVE * covariance.variance);
     let spread = rivals.map(|other| (other.parameters[0] - best.parameters[0]).abs()).fold(0.0, f64::max);
     let error = trace.record.span() * misfit.estimate(|p| p[0]).1.hypot(spread);
-    let error = error.hypot(MODEL_ERROR * ladder.width);
+    let has_both_lines = ladder.two_photon_line() > trace.record.start;
+    let error =
+        error.hypot(ladder.width * if has_both_lines { MODEL_ERROR } else { MODEL_ERROR_WITH_ONE_LINE });
     if !(0.0..=1.0).contains(&best.parameters[0])
         || error.is_nan()
         || error > MOST_ERROR
@@ -272,7 +276,7 @@ fn read(data: &Data, solutions: &[Solution]) -> Result<Reading, String> {
 
     let mut marks = vec![Mark::Vertical { x: ladder.frequency, label: "line".into() }];
     let mut note = format!("the tone broadens the line to about {}", context.show(ladder.width));
-    if ladder.two_photon_line() > trace.record.start {
+    if has_both_lines {
         marks.push(Mark::Vertical { x: ladder.two_photon_line(), label: "two-photon line".into() });
         note += &format!(" and drives the two-photon line at {}", context.show(ladder.two_photon_line()));
     }
