@@ -63,6 +63,18 @@ impl DcSource for Fake {
     }
 }
 
+impl Awg for Fake {
+    fn load(&mut self, _: &[std::sync::Arc<Program>]) -> Result<(), Fault> {
+        Ok(())
+    }
+    fn start(&mut self, _: u32) -> Result<(), Fault> {
+        Ok(())
+    }
+    fn stop(&mut self) -> Result<(), Fault> {
+        Ok(())
+    }
+}
+
 impl Digitizer for Fake {
     fn arm(&mut self, _: &Capture) -> Result<(), Fault> {
         Ok(())
@@ -112,16 +124,20 @@ fn lab(kind: &str, flaw: &str) -> Lab {
     let lab = Lab::new();
     // Instruments are locked by their names and arguments, so each lab has its own.
     let own = format!("lab: '{}'", lab.path("").display());
-    let readout = match kind {
-        "analyzer" => "{analyzer: card}",
-        _ => "{generator: tone, inputs: [card.ch1, card.ch2]}",
+    let (readout, lines) = match kind {
+        "analyzer" => ("{analyzer: card}", "{}"),
+        _ => {
+            ("{generator: tone, inputs: [card.ch1, card.ch2]}", "{trigger: {output: awg.m1, triggers: card}}")
+        }
     };
     let station = format!(
         "name: fakes
 instruments:
   tone: {{driver: fake_generator, arguments: {{{own}}}}}
+  awg: {{driver: fake_awg, arguments: {{{own}}}}}
   card: {{driver: fake_{kind}, arguments: {{{own}, flaw: {flaw}}}}}
   dc: {{driver: fake_source, arguments: {{{own}}}, starting_level: 0 V, ramp: {{step: 0.1 V, interval: 0 s}}}}
+lines: {lines}
 qubits: {{q0: {{readout: {readout}}}}}"
     );
     lab.write("station.yaml", station).write("told", "");
@@ -141,6 +157,7 @@ fn run_in(folder: &std::path::Path, cancel: &Cancel) -> Result<Summary, Error> {
         })
     };
     register("fake_generator", Kind::Generator, |fake| Handle::Generator(fake));
+    register("fake_awg", Kind::Awg, |fake| Handle::Awg(fake));
     register("fake_source", Kind::DcSource, |fake| Handle::DcSource(fake));
     register("fake_digitizer", Kind::Digitizer, |fake| Handle::Digitizer(fake));
     register("fake_analyzer", Kind::NetworkAnalyzer, |fake| Handle::NetworkAnalyzer(fake));
@@ -234,8 +251,10 @@ fn ctrl_c_in_a_program_reaches_the_safe_state() {
     be_the_program();
     let lab = lab("digitizer", "slow");
     recipe(&lab, 3000, "");
-    let child = program(&lab).spawn().unwrap();
-    crate::lab::until("RF is on", || lab.read("told").ends_with("on\n"));
+    let mut child = program(&lab).spawn().unwrap();
+    crate::lab::until("RF is on", || {
+        lab.read("told").ends_with("on\n") || child.try_wait().unwrap().is_some()
+    });
     Command::new("kill").args(["-INT", &child.id().to_string()]).status().unwrap();
     lab.finished(child.wait_with_output().unwrap()).exits(130);
     assert!(lab.read("told").ends_with("on\noff\n"));
