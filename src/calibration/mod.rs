@@ -1,10 +1,12 @@
 //! What is believed about each qubit, and the history of that belief.
 //!
-//! A [`Calibration`] is always the reading of a text. A [`Change`] edits the text, so comments and
+//! A [`Calibration`] is the reading of a text. A [`Change`] edits the text, so comments and
 //! order survive, and [`CalibrationFile`] does that to a file, under a lock and with a record.
+//! [`Calibration::with`] makes changes in memory alone, for the later runs of a queue.
 
 mod file;
 mod history;
+mod in_memory;
 mod keys;
 mod update;
 
@@ -176,11 +178,5 @@ impl Calibration {
                 )),
             _ => Ok(()),
         }
-    }
-
-    /// The calibration with the changes made.
-    pub fn with(&self, changes: &[Change]) -> Result<Self, Problems> {
-        let edited = changes.iter().try_fold(self.source().clone(), |source, change| change.made_in(&source));
-        Self::read(&edited?)
     }
 }

@@ -5,6 +5,7 @@ mod analyze;
 mod bench;
 mod check;
 mod export;
+mod flag_audit;
 mod flags;
 mod history;
 mod idle_flags;
@@ -128,10 +129,11 @@ fn execute(command: Command, output: &Output) -> Exit {
         Command::Schema(args) => schema::run(args, output),
         #[cfg(feature = "bench")]
         Command::Bench(args) => bench::run(args, output),
-        Command::Completions { shell } => output.stream(|out| {
+        Command::Completions { shell } => {
+            output.idle_flag("--json", output.json, "a completion script is for the shell to read");
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "runner", &mut script);
-            out.write_all(&script)
-        }),
+            output.stream(|out| out.write_all(&script))
+        }
     }
 }

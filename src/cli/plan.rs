@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::flags::Planning;
 use super::output::{counted, rough_time};
-use super::{Exit, Output};
+use super::{Exit, Output, flag_audit};
 use crate::document::Problem;
-use crate::run::{Error, Experiment, Lab, PointPlan, timing_diagram};
+use crate::run::{Error, Experiment, Lab, PointPlan, Uses, timing_diagram};
 use crate::units::{Hertz, Radians, Seconds, Volts};
 
 /// Show a recipe's sweep and its time, or one point's settings and pulses; touches no instrument
@@ -37,6 +37,9 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
     let options = args.planning.options();
     let experiment = Experiment::open(&args.recipe, &options, &Lab::open(&options)?)?;
     experiment.totals.warnings.iter().for_each(|warning| output.warn(warning));
+    output.idle_flag("--device", options.device.is_some(), "a plan does not depend on the simulated chip");
+    flag_audit::in_planning(&options, &experiment.lab, Uses::of(&experiment), output);
+    output.idle_flag("--samples", args.samples && !output.json, "only --json shows them");
     let Some(point) = args.point else {
         overview(&experiment, output);
         return if output.json { output.stream(|out| write_json(&experiment, out)) } else { Ok(0) };
@@ -47,10 +50,13 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             .help(format!("they are numbered from 0 to {}", points - 1))
             .into());
     }
-    let plan = PointPlan::new(&experiment, point, args.samples)?;
+    let plan = PointPlan::new(&experiment, point, args.samples && output.json)?;
     output.object(&plan);
     detail(&experiment, point, &plan, output);
     if let Some(path) = &args.diagram {
+        if path.extension().is_some_and(|ending| !ending.eq_ignore_ascii_case("png")) {
+            output.warn(&Problem::new(format!("{} is written as a PNG, whatever its name", path.display())));
+        }
         std::fs::write(path, timing_diagram(&experiment, point)?).map_err(Error::disk(path))?;
         output.say(&format!("\ndiagram: {}", path.display()));
     }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use super::flags::{Keeping, Planning, Watching};
 use super::output::{counted, rough_time};
 use super::watch::Terminal;
-use super::{Exit, Output};
+use super::{Exit, Output, flag_audit};
 use crate::document::Source;
-use crate::run::{Draft, Lab, Options, Queue, Shard};
+use crate::run::{Draft, Lab, Options, Progress, Queue, Shard, Task};
 
 /// Run a batch of recipes, having validated all of them
 #[derive(clap::Args)]
@@ -32,17 +32,23 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
     let terminal = Terminal::new(output, &args.watching)?;
     let options = args.keeping.apply(args.planning.options());
     let lab = Lab::open(&options)?;
-    start(
-        Draft::from_file(&Source::read(&args.file)?, args.shard, &options, &lab)?,
-        lab,
-        &options,
-        &terminal,
-        output,
-    )
+    let draft = Draft::from_file(&Source::read(&args.file)?, args.shard, &options, &lab)?;
+    start(draft, lab, &options, &args.watching, &terminal, output)
 }
 
-pub(super) fn start(draft: Draft, lab: Lab, options: &Options, terminal: &Terminal, output: &Output) -> Exit {
+pub(super) fn start(
+    draft: Draft,
+    lab: Lab,
+    options: &Options,
+    watching: &Watching,
+    terminal: &Terminal,
+    output: &Output,
+) -> Exit {
     lab.check_ready(options.update)?;
+    draft.idle.iter().for_each(|warning| output.warn(warning));
+    if !draft.tasks.is_empty() {
+        flag_audit::in_measuring(options, watching, &lab, draft.uses, output);
+    }
     output.say(&format!(
         "validated {}; about {} of instrument time\n",
         counted(draft.tasks.len() as u64, "run"),
@@ -66,8 +72,12 @@ pub(super) fn finish(
         noted.for_each(|(task, note)| {
             output.tell(&format!("{} on {}: {}: {note}", task.name, task.qubit, task.state()))
         });
+        // A finished run has said it by itself.
+        not_updated(&queue, |task| task.progress != Progress::Done).for_each(|line| output.tell(&line));
     } else {
         output.table(&Queue::HEADER, &queue.table());
+        not_updated(&queue, |_| true).for_each(|line| output.line(&line));
+        queue.nothing_written().into_iter().for_each(|line| output.line(line));
         let simulated = if queue.simulated { " (simulated)" } else { "" };
         output.line(&format!("instrument time: {}{simulated}", rough_time(queue.instrument_time)));
         output.line(&format!("summary: {}", queue.folder.join("index.html").display()));
@@ -77,4 +87,11 @@ pub(super) fn finish(
     }
     terminal.close(&format!("{}: {}", queue.name, if queue.status() == 0 { "ok" } else { "not all ok" }));
     executed.map(|()| queue.status())
+}
+
+/// A line for each update of the `chosen` tasks that was asked for and not written. A dry run writes none.
+fn not_updated(queue: &Queue, chosen: fn(&Task) -> bool) -> impl Iterator<Item = String> {
+    queue.tasks.iter().filter(move |task| !queue.dry_run && chosen(task)).flat_map(|task| {
+        queue.not_updated(task).into_iter().map(|why| format!("{} on {}: {why}", task.name, task.qubit))
+    })
 }

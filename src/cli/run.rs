@@ -2,8 +2,8 @@
 
 use super::flags::{Keeping, Planning, Watching};
 use super::watch::Terminal;
-use super::{Exit, Output, queue};
-use crate::run::{Draft, Experiment, Lab};
+use super::{Exit, Output, flag_audit, queue};
+use crate::run::{Draft, Experiment, Lab, Uses};
 
 /// Validate, plan, measure, analyse and report
 #[derive(clap::Args)]
@@ -29,16 +29,12 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
     let options = args.keeping.apply(args.planning.options());
     let mut lab = Lab::open(&options)?;
     let [recipe] = &args.recipes[..] else {
-        return queue::start(
-            Draft::from_recipes(&args.recipes, &options, &lab)?,
-            lab,
-            &options,
-            &terminal,
-            output,
-        );
+        let draft = Draft::from_recipes(&args.recipes, &options, &lab)?;
+        return queue::start(draft, lab, &options, &args.watching, &terminal, output);
     };
     let experiment = Experiment::open(recipe, &options, &lab)?;
     lab.check_ready(options.update)?;
+    flag_audit::in_measuring(&options, &args.watching, &lab, Uses::of(&experiment), output);
     let outcome = terminal.session(&options).run(&experiment, &mut lab)?;
     Ok(terminal.conclude(&outcome))
 }

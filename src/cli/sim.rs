@@ -72,9 +72,9 @@ struct Serve {
     /// How long each command takes
     #[arg(long, value_name = "TIME", default_value = "0 ms", value_parser = time)]
     latency: Duration,
-    /// The instruments' timeout in the station file; a late reply takes half as long again
-    #[arg(long, value_name = "TIME", default_value = "5 s", value_parser = time)]
-    timeout: Duration,
+    /// The instruments' timeout in the station file; a late reply takes half as long again [default: 5 s]
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    timeout: Option<Duration>,
     /// Let acquisitions take their true time, and tell at the end what share of the time that was
     #[arg(long)]
     realtime: bool,
@@ -90,6 +90,10 @@ fn time(text: &str) -> Result<Duration, String> {
 }
 
 impl Serve {
+    fn timeout(&self) -> Duration {
+        self.timeout.unwrap_or(Duration::from_secs(5))
+    }
+
     /// The station of the emulators, for which `server` gets its ports.
     fn station(&self, qubit: &str, server: &mut Server) -> std::io::Result<Value> {
         let mut readout = json!({
@@ -125,7 +129,7 @@ impl Serve {
             if let Some(adapter) = adapter {
                 entry["adapter"] = adapter.into();
             }
-            entry["timeout"] = exact(self.timeout.as_secs_f64(), Unit::Second).into();
+            entry["timeout"] = exact(self.timeout().as_secs_f64(), Unit::Second).into();
         }
         Ok(json!({
             "kind": "station",
@@ -184,11 +188,14 @@ pub(super) fn run(Args { command: Command::Serve(args) }: Args, output: &Output)
     let text = Node::from_json(&node.span, &station).to_yaml();
     let station =
         Station::read(FileKind::Station.parse(&Source::new("the emulators' station", text.as_str()))?)?;
+    let has_use = args.write_station.is_some() || args.fault.iter().any(Injection::is_late);
+    let why = "it is for --write-station and for a `late` fault";
+    output.idle_flag("--timeout", args.timeout.is_some() && !has_use, why);
     let options = Options {
         log: args.log.as_deref().map(|path| File::create(path).map_err(Error::disk(path))).transpose()?,
-        faults: args.fault,
+        faults: args.fault.clone(),
         latency: args.latency,
-        lateness: args.timeout.mul_f64(1.5),
+        lateness: args.timeout().mul_f64(1.5),
         realtime: args.realtime,
         seed: args.seed.unwrap_or_else(rand::random),
     };
@@ -211,6 +218,9 @@ pub(super) fn run(Args { command: Command::Serve(args) }: Args, output: &Output)
     }
     announce(&station, output);
     let _ = interrupted.recv();
+    for (fault, why) in emulation.idle_faults() {
+        output.warn(&Problem::new(format!("--fault {fault} had no effect: {why}")));
+    }
     let (measuring, wall) = emulation.times();
     if args.realtime && wall > 0.0 {
         output.object(&json!({"measuring": measuring, "wall": wall, "share": measuring / wall}));

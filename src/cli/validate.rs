@@ -6,11 +6,11 @@ use serde_json::json;
 
 use super::flags::Planning;
 use super::output::{counted, rough_time};
-use super::{Exit, Output};
+use super::{Exit, Output, flag_audit};
 use crate::calibration::Calibration;
 use crate::document::{FileKind, Node, Problem, Problems};
 use crate::recipe::Recipe;
-use crate::run::{Draft, Error, Experiment, Lab, Options, read_device};
+use crate::run::{Draft, Error, Experiment, Lab, Options, Uses, read_device};
 use crate::station::Station;
 
 /// Check files of any kind; a recipe or a queue is also planned against the station
@@ -28,9 +28,10 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, output: &Output) -> Exit {
     let (options, mut status) = (args.planning.options(), 0);
+    let mut planned = None;
     for file in &args.files {
         let mut kind = None;
-        let checked = check(file, &options, &mut kind);
+        let checked = check(file, &options, &mut kind, &mut planned);
         let (errors, warnings) = checked
             .as_ref()
             .map_or_else(|problems| (&problems.0[..], &[][..]), |(_, warnings)| (&[][..], &warnings[..]));
@@ -48,14 +49,22 @@ pub(super) fn run(args: Args, output: &Output) -> Exit {
             }
         }
     }
+    match planned {
+        // What a flag would have done for an invalid file is not known.
+        _ if status != 0 => {}
+        Some((lab, uses)) => flag_audit::in_planning(&options, &lab, uses, output),
+        None => flag_audit::without_planning(&options, output),
+    }
     Ok(status)
 }
 
-/// A few words on a valid file, and the warnings. `kind` is set as soon as it is known.
+/// A few words on a valid file, and the warnings. `kind` is set as soon as it is known, and `planned`
+/// gathers what the recipes and queues use.
 fn check(
     file: &str,
     options: &Options,
     kind: &mut Option<FileKind>,
+    planned: &mut Option<(Lab, Uses)>,
 ) -> Result<(String, Vec<Problem>), Problems> {
     let source = Recipe::find(file, Path::new(""))?;
     let qubits = |names: Vec<&String>| {
@@ -73,6 +82,7 @@ fn check(
         FileKind::Queue => {
             let lab = Lab::open(options)?;
             let draft = Draft::from_file(&source, None, options, &lab)?;
+            planned.get_or_insert_with(|| (lab.clone(), Uses::default())).1.add(draft.uses);
             (
                 format!(
                     "{}, {} on the station {}",
@@ -80,12 +90,13 @@ fn check(
                     rough_time(draft.duration),
                     lab.station.name
                 ),
-                draft.warnings,
+                [draft.idle, draft.warnings].concat(),
             )
         }
         FileKind::Recipe => {
             let experiment = Experiment::open(file, options, &Lab::open(options)?)?;
             let Experiment { sweep, totals, lab, .. } = &experiment;
+            planned.get_or_insert_with(|| (lab.clone(), Uses::default())).1.add(Uses::of(&experiment));
             let warnings =
                 totals.warnings.iter().cloned().chain(experiment.check_measurable().err()).collect();
             (

@@ -185,22 +185,22 @@ impl Watcher for Terminal<'_> {
 
     fn queue(&self, queue: &Queue) {
         if let Some(live) = &self.live {
-            let state = |state| {
-                if state == "unfinished" {
-                    "running"
-                } else if state == "not run" {
-                    "waiting"
-                } else {
-                    state
-                }
-            };
-            live.queue(
-                queue
-                    .tasks
-                    .iter()
-                    .map(|task| (format!("{} on {}", task.name, task.qubit), state(task.state()).to_owned()))
-                    .collect(),
-            );
+            live.queue((0..queue.tasks.len()).map(|number| live_row(queue, number)).collect());
         }
     }
+
+    fn task(&self, queue: &Queue, number: usize) {
+        self.live.iter().for_each(|live| live.queue_row(number, live_row(queue, number)));
+    }
+}
+
+/// A task's name and state, while the queue is going on.
+fn live_row(queue: &Queue, number: usize) -> (String, String) {
+    let task = &queue.tasks[number];
+    let state = match task.state() {
+        "unfinished" => "running",
+        "not run" if task.note.is_none() => "waiting",
+        state => state,
+    };
+    (format!("{} on {}", task.name, task.qubit), state.to_owned())
 }

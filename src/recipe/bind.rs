@@ -94,6 +94,13 @@ impl Surroundings<'_> {
 }
 
 impl Recipe {
+    /// Whether it names a template function that draws on the run's seed.
+    pub fn is_random(&self) -> bool {
+        let mut templates =
+            self.node.entries().iter().filter(|(key, _)| !["name", "description"].contains(&key.as_str()));
+        templates.any(|(_, section)| section.to_flow().contains("cliffords"))
+    }
+
     /// Evaluates the variables. With `imported`, the sweep only has to give its names and units.
     pub fn bind(&self, surroundings: &Surroundings, imported: bool) -> Result<Bound, Problems> {
         let (base, vars, sweep) = (surroundings.scope(), self.section("vars"), self.loops()?);

@@ -62,9 +62,7 @@ impl Experiment {
                 self.lab.stamp()
             )));
         }
-        if self.lab.device.is_some() {
-            self.simulated_bench(Default::default())?;
-        }
+        self.check_device()?;
         warnings.extend(self.recipe.warnings.iter().cloned());
         self.totals.warnings = warnings;
         Ok(self)

@@ -222,7 +222,7 @@ impl<'a> Compiler<'a> {
         // A qubit that is in use is held at its bias, unless the recipe sets that through a combined line.
         let qubits =
             lines.iter().filter_map(|line| station.lines[*line].qubit.as_ref()).chain([&experiment.qubit]);
-        let biases: Vec<usize> = qubits.filter_map(|qubit| station.line("bias", qubit).ok()).collect();
+        let biases: Vec<usize> = qubits.filter_map(|qubit| station.find_line("bias", qubit)).collect();
         lines.extend(biases);
         lines.retain(|line| {
             !experiment

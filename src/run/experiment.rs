@@ -175,7 +175,8 @@ fn shot_timing(
         .value(qubit, "t1")
         .map_or(UNKNOWN_REST, |t1| (LIFETIMES * t1).min(pulse::limit::SHOT_LENGTH));
     let filter = |qubit: &String| {
-        Some((station.line("flux", qubit).ok()?, calibration.qubit(qubit)?.flux_filter.clone()?))
+        let filter = calibration.qubit(qubit)?.flux_filter.as_ref()?;
+        Some((station.find_line("flux", qubit)?, filter.clone()))
     };
     let record_length = acquire.record_length.as_ref().and_then(|length| length.0.as_ref());
     if let Some(length) =

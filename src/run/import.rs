@@ -129,7 +129,7 @@ pub(crate) fn analyze_table(
         label: options.label.clone(),
         planned_points: points,
         variables: recipe.variables(&bound),
-        calibration: calibration.node.to_json(),
+        calibration: calibration.node.to_json().into(),
         warnings: notes,
         source: path.file_name().map(|name| name.display().to_string()),
         finished: Some(now.timestamp()),

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::copies::Copies;
 use super::simulate;
-use crate::calibration::{Calibration, CalibrationFile};
+use crate::calibration::{Calibration, CalibrationFile, Change};
 use crate::document::{FileKind, Node, Problem, Problems, Source, unknown};
 use crate::recipe::Surroundings;
 use crate::sim::Device;
@@ -70,6 +71,7 @@ pub(crate) struct Lab {
     /// The chip, and its file as written, when the simulator measures.
     pub device: Option<Arc<(Device, Node)>>,
     pub dry_run: bool,
+    pub(super) copies: Arc<Copies>,
 }
 
 pub(crate) fn read_device(source: &Arc<Source>) -> Result<(Device, Node), Problems> {
@@ -136,6 +138,7 @@ impl Lab {
             calibration_path,
             device: device.map(Arc::new),
             dry_run: options.dry_run,
+            copies: Arc::default(),
         })
     }
 
@@ -152,6 +155,14 @@ impl Lab {
             absolute(&self.station_folder).filter(|_| has_file),
             self.calibration_path.as_deref().and_then(absolute),
         )
+    }
+
+    /// Lets later runs see these changes, whether or not they are written.
+    pub fn hand_on(&mut self, changes: &[Change]) -> Result<(), Problems> {
+        if !changes.is_empty() {
+            self.calibration = Arc::new(self.calibration.with(changes)?);
+        }
+        Ok(())
     }
 
     /// Whether results are the simulator's, directly or through emulators.
@@ -184,11 +195,11 @@ impl Lab {
             self.station.pulse_line(index).full_scale.min(limit)
         };
         // A line that is not there is reported by the pulse that needs it.
-        self.station.line(line, qubit).map_or(1.0, most)
+        self.station.find_line(line, qubit).map_or(1.0, most)
     }
 
     pub fn surroundings<'a>(&'a self, qubit: &'a str, seed: u64) -> Surroundings<'a> {
-        let line = |name| self.station.line(name, qubit).ok().map(|index| &self.station.lines[index]);
+        let line = |name| self.station.find_line(name, qubit).map(|index| &self.station.lines[index]);
         let powers = [("drive_power", line("drive")), ("readout_power", line("readout"))];
         let flux_rate =
             line("flux").and_then(|line| line.player()).map(|out| self.station.models[out.awg].sample_rate);

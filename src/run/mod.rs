@@ -12,6 +12,7 @@ mod check;
 mod compile;
 mod conclude;
 mod conditions;
+mod copies;
 mod diagram;
 mod edits;
 mod error;
@@ -32,6 +33,7 @@ pub(crate) mod signals;
 mod simulate;
 mod stored;
 mod update;
+mod uses;
 mod worker;
 
 pub use self::cancel::Cancel;
@@ -45,10 +47,11 @@ pub use self::lab::Options;
 pub(crate) use self::lab::{Lab, read_device};
 pub(crate) use self::page::quoted;
 pub(crate) use self::point_plan::PointPlan;
-pub(crate) use self::queue::{Draft, Queue, QueueFile, STATE as QUEUE_STATE, Shard};
+pub(crate) use self::queue::{Draft, Progress, Queue, QueueFile, STATE as QUEUE_STATE, Shard, Task};
 pub(crate) use self::session::{Session, Watcher};
 pub(crate) use self::simulate::wiring;
 pub(crate) use self::stored::{Reanalysis, Stored};
+pub(crate) use self::uses::Uses;
 use crate::store::Summary;
 
 /// Validates, measures, analyses and reports one recipe, as `runner run` does, but prints nothing.

@@ -29,8 +29,10 @@ pub(crate) trait Watcher: Sync {
     fn warn(&self, _warning: &Problem) {}
     /// A run of a queue has ended.
     fn finished(&self, _outcome: &Outcome) {}
-    /// A queue has moved on.
+    /// A queue starts, or goes on.
     fn queue(&self, _queue: &Queue) {}
+    /// One of its tasks has moved on.
+    fn task(&self, _queue: &Queue, _number: usize) {}
 }
 
 impl Watcher for () {}
@@ -63,6 +65,16 @@ pub(super) fn lock_folder(folder: &Path) -> Result<FolderLock, Error> {
 }
 
 impl Experiment {
+    /// Whether the simulated chip has the qubits in use.
+    pub(super) fn check_device(&self) -> Result<(), Problem> {
+        let Some(device) = &self.lab.device else { return Ok(()) };
+        // The simulator says what is missing. Building it takes work for each instrument of the station.
+        if !self.qubits().iter().all(|qubit| device.0.qubits.contains_key(qubit)) {
+            self.simulated_bench(Arc::default())?;
+        }
+        Ok(())
+    }
+
     pub(super) fn simulated_bench(&self, stop: Arc<AtomicBool>) -> Result<Option<Bench>, Problem> {
         self.lab
             .device
@@ -112,9 +124,9 @@ impl<'a> Session<'a> {
             planned_points: experiment.sweep.points(),
             variables: experiment.variables.clone(),
             seed: Some(experiment.seed),
-            station_file: lab.station.node.to_json(),
-            calibration: lab.calibration.node.to_json(),
-            device: lab.device.as_ref().map(|device| device.1.to_json()).unwrap_or_default(),
+            station_file: lab.json(FileKind::Station),
+            calibration: lab.json(FileKind::Calibration),
+            device: lab.json(FileKind::Device),
             station_folder,
             calibration_path,
             origin: lab.origin(&folder),
@@ -314,17 +326,5 @@ impl Drop for Session<'_> {
             Some(Rack { lock, safe: None, .. }) => lock.release_untouched(),
             _ => {}
         }
-    }
-}
-
-impl Lab {
-    /// The texts of the station, the calibration and the device, for a folder that must stand alone.
-    pub(super) fn files(&self) -> Vec<(FileKind, String)> {
-        let device = self.device.as_ref().map(|device| (FileKind::Device, &device.1));
-        let nodes =
-            [(FileKind::Station, &self.station.node), (FileKind::Calibration, &self.calibration.node)]
-                .into_iter()
-                .chain(device);
-        nodes.map(|(kind, node)| (kind, kind.stamp(node).to_yaml())).collect()
     }
 }

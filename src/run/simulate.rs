@@ -1,11 +1,12 @@
 //! What the simulator is given: the station's cables, and a device where the user names none.
 
+use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::calibration::Calibration;
-use crate::document::{Node, Problem, Problems, Source, set_in_text};
+use crate::document::{Node, Problem, Problems, Source};
 use crate::hardware::{Bench, Port};
 use crate::sim::{Device, Feedline, Microwave, QubitDevice, QubitWiring, Rack, Scaled, Trigger, Wiring};
 use crate::station::{Line, Out, Station};
@@ -29,7 +30,7 @@ pub(crate) fn wiring(station: &Station, qubits: &[String]) -> Wiring {
     let mut wiring = Wiring::default();
     for qubit in qubits {
         let lines = |role: &'static str| {
-            let own = station.line(role, qubit).ok().filter(|index| station.lines[*index].qubit.is_some());
+            let own = station.find_line(role, qubit).filter(|index| station.lines[*index].qubit.is_some());
             let joined = station.lines.iter().filter(move |line| own.is_some() && line.joins == own);
             own.map(|index| &station.lines[index]).into_iter().chain(joined)
         };
@@ -45,6 +46,7 @@ pub(crate) fn wiring(station: &Station, qubits: &[String]) -> Wiring {
         };
         wiring.qubits.push(wired);
     }
+    let mut by_source = HashMap::new();
     for line in station.lines.iter().filter(|line| line.inputs.is_some() || line.analyzer.is_some()) {
         let feedline = Feedline {
             source: microwave(line),
@@ -54,11 +56,11 @@ pub(crate) fn wiring(station: &Station, qubits: &[String]) -> Wiring {
             analyzer: line.analyzer.map(name),
         };
         // Qubits that are read through the same instruments hang on one feedline.
-        let same = wiring
-            .feedlines
-            .iter()
-            .position(|other| Feedline { qubits: Vec::new(), ..other.clone() } == feedline);
-        let index = same.unwrap_or_else(|| {
+        let alike: &mut Vec<usize> = by_source.entry((line.generator, line.analyzer)).or_default();
+        let is_same =
+            |other: &usize| Feedline { qubits: Vec::new(), ..wiring.feedlines[*other].clone() } == feedline;
+        let index = alike.iter().copied().find(is_same).unwrap_or_else(|| {
+            alike.push(wiring.feedlines.len());
             wiring.feedlines.push(feedline);
             wiring.feedlines.len() - 1
         });
@@ -92,13 +94,20 @@ pub(super) fn bench(
 }
 
 /// A built-in file, with a copy of its first qubit under each of the station's names that it lacks.
-pub(super) fn for_qubits(mut source: Arc<Source>, station: &Station) -> Result<Arc<Source>, Problems> {
+pub(super) fn for_qubits(source: Arc<Source>, station: &Station) -> Result<Arc<Source>, Problems> {
     let node = Node::parse(&source)?;
-    let qubits = node.get("qubits").map_or(&[][..], Node::entries);
-    for name in station.qubits.iter().filter(|name| qubits.iter().all(|(known, _)| known.as_str() != *name)) {
-        source = set_in_text(&source, &["qubits", name], qubits.first().map(|(_, first)| first))?;
+    let mut file = node.to_json();
+    let Some(qubits) = file.get_mut("qubits").and_then(|qubits| qubits.as_object_mut()) else {
+        return Ok(source);
+    };
+    let (count, first) = (qubits.len(), qubits.values().next().cloned().unwrap_or_default());
+    for name in &station.qubits {
+        qubits.entry(name).or_insert_with(|| first.clone());
     }
-    Ok(source)
+    if qubits.len() == count {
+        return Ok(source);
+    }
+    Ok(Source::new(&source.name, Node::from_json(&node.span, &file).to_yaml()))
 }
 
 /// The file of a chip that is as the calibration believes it to be, for a dry run.
@@ -106,7 +115,7 @@ pub(super) fn device_from(calibration: &Calibration, station: &Station) -> Arc<S
     let typical = QubitDevice::default();
     let qubit = |name: &String| {
         let value = |key| calibration.value(name, key);
-        let line = station.line("drive", name).ok().map(|index| &station.lines[index]);
+        let line = station.find_line("drive", name).map(|index| &station.lines[index]);
         let gain = value("drive_power")
             .zip(line)
             .map_or(1.0, |(power, line)| 10f64.powf((power - line.power) / 20.0));

@@ -1,7 +1,5 @@
 //! Making a run's update of the calibration, or saying why it is not made.
 
-use std::sync::Arc;
-
 use super::conclude::Conclusion;
 use super::{Error, Lab, quoted};
 use crate::analysis::{Analysis, Verdict};
@@ -93,7 +91,7 @@ impl Conclusion<'_> {
             None => self.write_nothing("--update was not given, and there is no calibration file"),
         }
         if let Some(later) = later {
-            later.calibration = Arc::new(later.calibration.with(&changes)?);
+            later.hand_on(&changes)?;
         }
         Ok(changes)
     }

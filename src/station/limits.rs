@@ -40,7 +40,8 @@ fn peak(line: &Line, shot: &Shot) -> f64 {
 
 impl Station {
     pub(super) fn check_amplitudes(&self, shot: &Shot, timeline: &Timeline) -> Result<(), Problem> {
-        for (index, line) in self.lines.iter().enumerate() {
+        for (index, line) in self.lines.iter().enumerate().filter(|(_, line)| line.limits.amplitude.is_some())
+        {
             let own = timeline.pulses.iter().find(|pulse| pulse.line == index);
             let (Some(limit), Some(pulse)) = (line.limits.amplitude, own.or(timeline.pulses.first())) else {
                 continue;

@@ -15,6 +15,7 @@ mod settings;
 mod target;
 mod waveform;
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -26,7 +27,7 @@ pub(crate) use self::recording::{Recording, Window};
 pub(crate) use self::settings::{Knob, LineState, Refusal};
 pub(crate) use self::target::{Period, Shot, Timing};
 use crate::document::{Node, Problem, Source, unknown};
-use crate::hardware::{InstrumentConfig, Kind, Model};
+use crate::hardware::{InstrumentConfig, Model};
 use crate::pulse;
 
 /// The instruments of a set-up and the lines between them and the chip.
@@ -48,6 +49,9 @@ pub(crate) struct Station {
     pub batch: f64,
     /// The AWGs, each before the one that triggers it, with the length of its chain of triggers.
     awgs: Vec<(usize, usize)>,
+    /// Where each qubit's lines begin. With `line_names`, it spares each point a search of all lines.
+    first_lines: HashMap<String, usize>,
+    line_names: HashMap<String, usize>,
 }
 
 impl Station {
@@ -65,11 +69,17 @@ impl Station {
         self.configs.get_index(index).map_or("", |(name, _)| name)
     }
 
+    /// As [`Station::line`], where it is no mistake that there is none.
+    pub fn find_line(&self, name: &str, qubit: &str) -> Option<usize> {
+        let first = self.first_lines.get(qubit).copied().unwrap_or(self.lines.len());
+        let mut own = self.lines[first..].iter().take_while(|line| line.qubit.as_deref() == Some(qubit));
+        let own = own.position(|line| line.role() == name).map(|place| first + place);
+        own.or_else(|| self.line_names.get(name).copied())
+    }
+
     /// The line that a recipe for `qubit` means by `name`.
     pub fn line(&self, name: &str, qubit: &str) -> Result<usize, Problem> {
-        let own =
-            self.lines.iter().position(|line| line.qubit.as_deref() == Some(qubit) && line.role() == name);
-        own.or_else(|| self.lines.iter().position(|line| line.name == name)).ok_or_else(|| {
+        self.find_line(name, qubit).ok_or_else(|| {
             let known = self.lines.iter().map(|line| line.name_for(qubit));
             unknown("line", name, known).also(&format!(" for {qubit} on the station `{}`", self.name))
         })
@@ -77,7 +87,7 @@ impl Station {
 
     /// The samples a second of the grid on which pulses start and end: the slowest AWG's.
     pub fn grid(&self) -> f64 {
-        let awgs = || self.models.iter().filter(|model| model.kind == Kind::Awg);
+        let awgs = || self.awgs.iter().map(|(awg, _)| &self.models[*awg]);
         let slowest = |analog: bool| {
             awgs()
                 .filter(|model| (model.channels > 0) == analog)

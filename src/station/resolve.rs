@@ -44,7 +44,11 @@ impl Station {
         }
         let models = problems.or(models.into_iter().flatten().collect())?;
 
+        // From the back, so that the first of each is the one that is kept.
+        let numbered = || lines.iter().enumerate().rev();
         let mut station = Station {
+            first_lines: numbered().filter_map(|(index, line)| Some((line.qubit.clone()?, index))).collect(),
+            line_names: numbered().map(|(index, line)| (line.name.clone(), index)).collect(),
             name: file.name.clone(),
             configs: file.instruments.clone(),
             models,

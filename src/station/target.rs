@@ -1,5 +1,6 @@
 //! A timeline to a program for each AWG, with the gates and triggers that the instruments ask for.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -124,7 +125,11 @@ impl Draft<'_> {
     fn play(&mut self, timeline: &Timeline, timing: &Timing) -> Result<(), Problem> {
         let station = self.station;
         let mut pulses = Vec::new();
-        for (index, line) in station.lines.iter().enumerate().filter(|(_, line)| line.combine.is_empty()) {
+        let asked = timeline.pulses.chunk_by(|a, b| a.line == b.line).map(|pulses| pulses[0].line);
+        let reached: BTreeSet<usize> =
+            asked.flat_map(|line| station.lines[line].combine.iter().copied().chain([line])).collect();
+        let reached = reached.into_iter().map(|index| (index, &station.lines[index]));
+        for (index, line) in reached.filter(|(_, line)| line.combine.is_empty()) {
             pulses.clear();
             for pulse in &timeline.pulses {
                 let asked: &Line = &station.lines[pulse.line];

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -105,9 +106,9 @@ pub(crate) struct Record {
     pub variables: IndexMap<String, Json>,
     pub seed: Option<u64>,
     /// The station, calibration and device files as they were read.
-    pub station_file: Json,
-    pub calibration: Json,
-    pub device: Json,
+    pub station_file: Arc<Json>,
+    pub calibration: Arc<Json>,
+    pub device: Arc<Json>,
     /// The folder that the station's own paths start from.
     pub station_folder: Option<PathBuf>,
     pub calibration_path: Option<PathBuf>,
@@ -166,9 +167,9 @@ impl Record {
             planned_points: 0,
             variables: IndexMap::new(),
             seed: None,
-            station_file: Json::Null,
-            calibration: Json::Null,
-            device: Json::Null,
+            station_file: Arc::default(),
+            calibration: Arc::default(),
+            device: Arc::default(),
             station_folder: None,
             calibration_path: None,
             origin: None,

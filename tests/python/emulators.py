@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
@@ -48,6 +49,8 @@ class Emulators:
     def start(self, *arguments, **options):
         environment = os.environ | {"RUNNER_LOCK_DIR": str(self.folder / "locks")}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        # In a script's background SIGINT is ignored, which a child inherits; a handler it does not.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         return subprocess.Popen([RUNNER, *arguments, "--json"], cwd=self.folder, env=environment, **pipes, **options)
 
     def run(self, *arguments, status=0):

@@ -120,7 +120,13 @@ fn a_killed_queue_resumes_with_only_what_is_missing() {
     child.kill().and_then(|()| child.wait()).unwrap();
     std::fs::remove_file(lab.path("r.yaml")).unwrap();
     let folder = lab.folders().into_iter().find(|folder| folder.join("queue.json").exists()).unwrap();
+    let log = std::fs::read(folder.join("progress.jsonl")).unwrap_or_default();
+    std::fs::write(folder.join("progress.jsonl"), [b"{}\n", &log[..]].concat()).unwrap();
+    lab.run_with("resume", [&folder]).exits(2).says(&["line 1 of progress.jsonl is damaged"]);
+    // A line that the kill has torn is no damage.
+    std::fs::write(folder.join("progress.jsonl"), [&log[..], b"{\"number\":"].concat()).unwrap();
     let resumed = lab.run_with("resume --json", [&folder]).exits(0).objects();
+    assert!(!folder.join("progress.jsonl").exists());
     let results =
         |runs: &[serde_json::Value]| runs.iter().map(|run| run["results"].clone()).collect::<Vec<_>>();
     assert_eq!((results(&resumed), lab.folders().len()), (results(&reference[1..]), 4));

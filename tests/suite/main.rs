@@ -10,6 +10,7 @@ mod cryoscope;
 mod curve_shapes;
 mod cycles;
 mod fits;
+mod flags;
 mod formats;
 mod input;
 mod lab;

@@ -110,3 +110,84 @@ fn several_recipes_run_as_a_queue() {
     let ran = lab.run("run t1 rabi --set max_delay=100ns --json --seed 1").exits(1);
     assert_eq!(verdicts(&ran), ["t1 refused", "rabi ok"]);
 }
+
+/// Runs that end `ok`, one that is refused and so stops the queue, and the entries in `rest`.
+fn stopping_queue(runs: u32, rest: &str) -> String {
+    let refused = "{recipe: t1, name: short, vars: {max_delay: 100 ns}}";
+    format!("entries: [{{recipe: t1, repeat: {runs}}}, {refused}, {rest}]")
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_writes_no_more_bytes_in_a_long_queue_than_in_a_short_one() {
+    let written = |runs: u32, waiting: u32| {
+        let lab = Lab::new();
+        lab.write("q.yaml", stopping_queue(runs, &format!("{{recipe: rabi, repeat: {waiting}}}")));
+        // The kernel adds a child's count to its parent's.
+        let mut shell =
+            lab.in_shell(r#""$0" "$@" > /dev/null 2>&1; cat /proc/$$/io; exit"#, "queue q.yaml --seed 1");
+        let counts = lab.finished(shell.output().unwrap()).stdout;
+        assert_eq!(lab.folders().len() as u32, runs + 2);
+        counts.lines().find_map(|line| line.strip_prefix("wchar: ")).unwrap().parse::<f64>().unwrap()
+    };
+    let [short, long] = [1, 5000].map(|waiting| written(6, waiting) - written(2, waiting));
+    assert!(long < 1.2 * short, "{short}, {long}");
+}
+
+#[test]
+fn repeats_that_need_repeats_are_stored_in_proportion() {
+    let size = |repeats: u32| {
+        let lab = Lab::new();
+        let rest =
+            format!("{{recipe: rabi, repeat: {repeats}}}, {{recipe: echo, needs: rabi, repeat: {repeats}}}");
+        let ran = lab.write("q.yaml", stopping_queue(1, &rest)).run("queue q.yaml --seed 1 --json").exits(1);
+        ran.says(&[
+            "rabi on q0: not run: the queue stopped at short on q0",
+            "echo on q0: blocked: it needs rabi",
+        ]);
+        lab.folders().iter().find_map(|folder| folder.join("queue.json").metadata().ok()).unwrap().len()
+    };
+    assert!(size(500) < 11 * size(50));
+}
+
+#[test]
+fn an_entry_needs_its_own_qubit_or_else_all() {
+    let lab = Lab::new();
+    let entries = "on_failure: continue
+entries:
+  - {recipe: t1, qubit: all, vars: {max_delay: \"{{ '100 ns' if qubit == 'q0' else '150 us' }}\"}}
+  - {recipe: t1, name: own, qubit: all, needs: t1}
+  - {recipe: t1, name: short, qubit: q0, vars: {max_delay: 100 ns}}
+  - {recipe: t1, name: other, qubit: q1, needs: short}";
+    let line = "queue q.yaml --seed 1 --json --station @recipes/stations/two_qubits.yaml";
+    let ran = lab.write("q.yaml", entries).run(line).exits(1);
+    assert_eq!(verdicts(&ran), ["t1 refused", "t1 ok", "t1 ok", "t1 refused"]);
+    ran.says(&["own on q0: blocked", "other on q1: blocked: it needs short on q0"]);
+}
+
+#[test]
+fn every_update_that_is_not_written_is_said() {
+    let lab = Lab::new();
+    lab.ok("init");
+    lab.write("q.yaml", stopping_queue(1, "{recipe: echo, needs: short}, rabi"));
+    let missed = [
+        "short on q0: nothing was written to the calibration: the verdict is `refused`",
+        "echo on q0: `t2_echo` was not written: the entry is blocked",
+        "rabi on q0: `pi_amplitude` was not written: the entry was not run",
+    ];
+    let printed = lab.run("queue q.yaml --seed 1 --update").exits(1).says(&missed).stdout;
+    assert!(!printed.contains("t1 on q0: nothing"), "{printed}");
+    let page = printed.rsplit("summary: ").next().unwrap().trim();
+    for text in [lab.read(page), lab.read(&page.replace("index.html", "junit.xml"))] {
+        assert!(
+            text.contains("nothing was written") && text.contains("was not written: the entry is blocked")
+        );
+    }
+    for flag in ["--json", "--quiet"] {
+        lab.run(&format!("queue q.yaml --seed 1 --update {flag}"))
+            .says(&missed[1..])
+            .says(&["nothing was written"]);
+    }
+    let unasked = lab.run("queue q.yaml --seed 1").stdout;
+    assert!(unasked.contains("--update was not given\ninstrument time"), "{unasked}");
+}

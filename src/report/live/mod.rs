@@ -132,6 +132,13 @@ impl Live {
         self.shared.lock().status.queue = rows;
     }
 
+    /// Replaces one of the queue's rows.
+    pub fn queue_row(&self, number: usize, row: (String, String)) {
+        if let Some(old) = self.shared.lock().status.queue.get_mut(number) {
+            *old = row;
+        }
+    }
+
     /// Ends the last run. If a page is open, waits a moment for it to fetch the end.
     pub fn finish(&self, summary: &str) {
         let mut state = self.shared.lock();
@@ -232,7 +239,8 @@ mod tests {
         live.begin("t1", vec![LiveLoop { label: "delay".into(), unit: Unit::Second, values: vec![1e-6] }]);
         live.point(0, 1.0, -2.0);
         live.progress(0.5, 3.0);
-        live.queue(vec![("t1".into(), "running".into())]);
+        live.queue(vec![("t1".into(), "waiting".into())]);
+        live.queue_row(0, ("t1".into(), "running".into()));
         live.finish("ok");
         let reply = get(&live, "/data", "localhost");
         let data: serde_json::Value = serde_json::from_str(reply.split_once("\r\n\r\n").unwrap().1).unwrap();

@@ -1,8 +1,10 @@
 //! Running a queue's tasks, from the start or from where it was left.
 
-use std::sync::Arc;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::atomic::Ordering;
 
+use super::state::Log;
+use super::summary::MOST_PANELS;
 use super::{Progress, Queue};
 use crate::analysis::Verdict;
 use crate::calibration::CalibrationFile;
@@ -35,35 +37,58 @@ impl Queue {
         (session.options.out, session.options.label, session.options.update) =
             (Some(self.out()), self.label.clone(), self.update);
         session.chained = true;
-        let (mut panels, mut halted) = (Vec::new(), false);
+        let mut log = self.write().map_err(Error::disk(&self.folder))?;
+        session.watcher.queue(self);
+        let (mut panels, mut failed) = (VecDeque::new(), BTreeSet::<usize>::new());
         for number in 0..self.tasks.len() {
             let task = &self.tasks[number];
-            let blocker = task.needs.iter().map(|need| &self.tasks[*need]).find(|need| !need.succeeded());
             if matches!(task.progress, Progress::Done | Progress::Skipped) {
-                lab.calibration = Arc::new(lab.calibration.with(&task.changes)?);
-            } else if let Some(need) = blocker {
-                let note = format!("it needs {} on {}, which is {}", need.name, need.qubit, need.state());
-                self.settle(number, Progress::Blocked, 0, Some(note));
-            } else if !halted {
-                match self.task(number, session, &mut lab) {
-                    Ok(panel) => panels.extend(panel),
-                    Err(Error::Interrupted) => self.tasks[number].status = Error::Interrupted.status(),
-                    // Things have been measured, so this is no longer a case of invalid input.
-                    Err(error @ Error::Invalid(_)) => {
-                        self.settle(number, Progress::Broken, 1, Some(error.brief()))
-                    }
-                    Err(error) => self.settle(number, Progress::Broken, error.status(), Some(error.brief())),
+                lab.hand_on(&task.changes)?;
+            } else {
+                let blocker = task.needs.iter().filter_map(|need| failed.range(need.tasks()).next()).min();
+                let which = |other: &usize| {
+                    let other = &self.tasks[*other];
+                    format!("{} on {}, which is {}", other.name, other.qubit, other.state())
+                };
+                if let Some(need) = blocker.map(which) {
+                    self.settle(number, Progress::Blocked, 0, Some(format!("it needs {need}")));
+                } else if let Some(first) = failed.first().filter(|_| !self.keep_going).map(which) {
+                    self.settle(number, Progress::Waiting, 0, Some(format!("the queue stopped at {first}")));
+                } else {
+                    panels.extend(self.take_turn(number, session, &mut lab, &mut log));
+                    panels.drain(..panels.len().saturating_sub(MOST_PANELS));
+                    self.write_task(number, &mut log).map_err(Error::disk(&self.folder))?;
                 }
-                self.write().map_err(Error::disk(&self.folder))?;
+                session.watcher.task(self, number);
             }
             if self.tasks[number].status == Error::Interrupted.status() {
                 break;
             }
-            halted |= !self.keep_going && !self.tasks[number].succeeded();
+            if !self.tasks[number].succeeded() {
+                failed.insert(number);
+            }
         }
-        session.watcher.queue(self);
+        drop(log);
         self.write().map_err(Error::disk(&self.folder))?;
-        self.report(panels)
+        self.report(panels.into())
+    }
+
+    /// Runs a task. What goes wrong becomes its state.
+    fn take_turn(
+        &mut self,
+        number: usize,
+        session: &mut Session,
+        lab: &mut Lab,
+        log: &mut Log,
+    ) -> Option<Panel> {
+        match self.task(number, session, lab, log) {
+            Ok(panel) => return panel,
+            Err(Error::Interrupted) => self.tasks[number].status = Error::Interrupted.status(),
+            // Things have been measured, so this is no longer a case of invalid input.
+            Err(error @ Error::Invalid(_)) => self.settle(number, Progress::Broken, 1, Some(error.brief())),
+            Err(error) => self.settle(number, Progress::Broken, error.status(), Some(error.brief())),
+        }
+        None
     }
 
     fn settle(&mut self, number: usize, progress: Progress, status: u8, note: Option<String>) {
@@ -72,12 +97,18 @@ impl Queue {
     }
 
     /// Runs one task with its retries, and gives a picture of the last attempt.
-    fn task(&mut self, number: usize, session: &mut Session, lab: &mut Lab) -> Result<Option<Panel>, Error> {
+    fn task(
+        &mut self,
+        number: usize,
+        session: &mut Session,
+        lab: &mut Lab,
+        log: &mut Log,
+    ) -> Result<Option<Panel>, Error> {
         loop {
             if session.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted);
             }
-            let Some(outcome) = self.attempt(number, session, lab)? else { return Ok(None) };
+            let Some(outcome) = self.attempt(number, session, lab, log)? else { return Ok(None) };
             session.watcher.finished(&outcome);
             let (status, Outcome { record, figure, changes, stopped }) = (outcome.status(), outcome);
             let task = &mut self.tasks[number];
@@ -105,6 +136,7 @@ impl Queue {
         number: usize,
         session: &mut Session,
         lab: &mut Lab,
+        log: &mut Log,
     ) -> Result<Option<Outcome>, Error> {
         let task = &self.tasks[number];
         let unfinished = task.runs.last().filter(|run| {
@@ -143,8 +175,8 @@ impl Queue {
         };
         (record.realtime, record.update) = (session.options.realtime, self.update);
         self.settle(number, Progress::Running, 0, None);
-        self.write().map_err(Error::disk(&self.folder))?;
-        session.watcher.queue(self);
+        self.write_task(number, log).map_err(Error::disk(&self.folder))?;
+        session.watcher.task(self, number);
         session.finish(&experiment, record, lab).map(Some)
     }
 }

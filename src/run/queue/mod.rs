@@ -6,20 +6,24 @@
 
 mod execute;
 mod file;
+mod idle;
+mod needs;
 mod prepare;
+mod state;
 mod summary;
+#[cfg(test)]
+mod tests;
 
-use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::file::QueueFile;
+use self::needs::Need;
 pub(crate) use self::prepare::{Draft, Shard};
 use crate::analysis::Verdict;
 use crate::calibration::Change;
-use crate::disk;
-use crate::store::{self, Summary};
+use crate::store::{Origin, Summary};
 
 /// The file that makes a folder a queue's.
 pub(crate) const STATE: &str = "queue.json";
@@ -48,16 +52,19 @@ pub(crate) struct Task {
     pub name: String,
     pub qubit: String,
     /// Earlier tasks that must have ended `ok`.
-    needs: Vec<usize>,
+    needs: Vec<Need>,
     /// The folders, within the queue's, of its recipe and of each retry.
     recipes: Vec<String>,
     /// Seconds for which its values count as fresh.
     max_age: Option<f64>,
+    /// The calibration keys that its recipe updates.
+    #[serde(default)]
+    updates: Vec<String>,
     seed: u64,
     pub progress: Progress,
     /// One for each attempt.
     pub runs: Vec<Summary>,
-    /// Why it was skipped, blocked or broken.
+    /// Why it was skipped, blocked, broken or not run.
     pub note: Option<String>,
     /// The exit status that it stands for.
     status: u8,
@@ -75,12 +82,12 @@ pub(crate) struct Queue {
     pub simulated: bool,
     keep_going: bool,
     label: Option<String>,
-    dry_run: bool,
+    pub dry_run: bool,
     pub update: bool,
     station_folder: Option<PathBuf>,
     pub calibration_path: Option<PathBuf>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    origin: Option<store::Origin>,
+    origin: Option<Origin>,
     /// Seconds that the instruments were busy, by the plans of the finished runs.
     pub instrument_time: f64,
     pub tasks: Vec<Task>,
@@ -109,27 +116,12 @@ impl Task {
 }
 
 impl Queue {
-    pub fn read(folder: &Path) -> io::Result<Self> {
-        let json = store::read_versioned(&folder.join(STATE), FORMAT)?;
-        let mut queue = Self { folder: folder.components().collect(), ..serde_json::from_value(json)? };
-        // The folders may have been moved, together.
-        let out = queue.out();
-        for run in queue.tasks.iter_mut().flat_map(|task| &mut task.runs) {
-            run.folder = out.join(run.folder.file_name().unwrap_or_default());
-        }
-        Ok(queue)
-    }
-
     /// Where its runs are.
     fn out(&self) -> PathBuf {
         self.folder
             .file_name()
             .and(self.folder.parent())
             .map_or_else(|| self.folder.join(".."), Path::to_owned)
-    }
-
-    fn write(&self) -> io::Result<()> {
-        disk::replace(&self.folder.join(STATE), (serde_json::to_string_pretty(self)? + "\n").as_bytes(), true)
     }
 
     /// The exit status: the worst of its tasks'.

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::file::{Entry, OnFailure};
-use super::{FORMAT, Progress, Queue, QueueFile, Task};
+use super::needs::{Expansion, Need, needed};
+use super::{FORMAT, Progress, Queue, QueueFile, Task, idle};
 use crate::calibration::{self, Change};
 use crate::disk;
 use crate::document::{Either, FileKind, Node, Problem, Problems, Source, Span, Spanned, unknown};
 use crate::recipe::Recipe;
-use crate::run::{Error, Experiment, Lab, Options};
+use crate::run::{Error, Experiment, Lab, Options, Uses};
 use crate::units::{Unit, exact};
 use crate::{seed, store};
 
@@ -22,6 +23,17 @@ const MAX_TASKS: usize = 10_000;
 pub(crate) struct Shard {
     index: usize,
     count: usize,
+}
+
+impl Shard {
+    /// Whether it takes the entry with this index.
+    fn takes(self, entry: usize) -> bool {
+        entry % self.count == self.index - 1
+    }
+
+    pub(super) fn separates(self, one: usize, other: usize) -> bool {
+        one % self.count != other % self.count
+    }
 }
 
 impl std::str::FromStr for Shard {
@@ -47,7 +59,11 @@ pub(crate) struct Draft {
     files: Vec<(String, String, String)>,
     /// Seconds of instrument time, if nothing is retried or skipped.
     pub duration: f64,
+    /// What its runs will warn of.
     pub warnings: Vec<Problem>,
+    /// Its own keys, and the flags that only a queue can judge, that have no effect.
+    pub idle: Vec<Problem>,
+    pub uses: Uses,
 }
 
 /// An entry, with its recipe found.
@@ -119,34 +135,34 @@ impl Draft {
             files: Vec::new(),
             duration: 0.0,
             warnings: Vec::new(),
+            idle: Vec::new(),
+            uses: Uses::default(),
         };
-        let (mut lab, mut owners) = (lab.clone(), Vec::new());
+        let (mut lab, mut earlier) = (lab.clone(), IndexMap::new());
         let seed = options.seed.unwrap_or_else(seed::draw);
+        let is_taken = |number: usize| shard.is_none_or(|shard| shard.takes(number));
         for (number, entry) in found.iter().enumerate() {
-            let needed = problems.keep(needed(&found[..number], entry, shard)).unwrap_or_default();
-            if shard.is_some_and(|shard| number % shard.count != shard.index - 1) {
-                continue;
-            }
+            let needed = needed(&earlier, (number, &entry.name, entry.entry), shard);
+            let needed = problems.keep(needed).unwrap_or_default();
             let own: Vec<_> =
                 overrides.iter().filter(|(key, _)| entry.vars.get(key.as_str()).is_some()).cloned().collect();
-            for (place, qubit) in entry.qubits.iter().enumerate() {
-                let is_needed = |task: &usize| {
-                    let (owner, task): (usize, &Task) = (owners[*task], &draft.tasks[*task]);
-                    needed.contains(&owner) && (task.qubit == *qubit || !found[owner].qubits.contains(qubit))
-                };
-                let needs = (0..draft.tasks.len()).filter(is_needed).collect();
+            let mut expansion = Expansion::new(number, draft.tasks.len());
+            for (place, qubit) in entry.qubits.iter().enumerate().filter(|_| is_taken(number)) {
+                let needs = needed.iter().flat_map(|other| other.needed_by(qubit)).collect();
                 let folder = format!("entries/{}-{}", number + 1, place + 1);
-                let seed = seed::derive(seed, (number << 16 | place) as u64);
-                problems.keep(draft.add(
-                    entry,
-                    &own,
-                    Task::new(&entry.name, qubit, needs, seed),
-                    &folder,
-                    &mut lab,
-                ));
-                owners.resize(draft.tasks.len(), number);
+                let task =
+                    Task::new(&entry.name, qubit, needs, seed::derive(seed, (number << 16 | place) as u64));
+                problems.keep(draft.add(entry, &own, task, &folder, &mut lab));
+                expansion.add(qubit, draft.tasks.len());
             }
+            if let Some(task) = draft.tasks.last().filter(|_| is_taken(number)) {
+                draft.idle.extend(idle::keys(entry.entry, task, options, &lab));
+            }
+            earlier.insert(entry.name.as_str(), expansion);
         }
+        let taken = found.iter().enumerate().filter(|(number, _)| is_taken(*number));
+        let taken: Vec<_> = taken.map(|(_, found)| (found.entry, &found.vars)).collect();
+        draft.idle.extend(idle::flags(&taken, &overrides, options));
         problems.or(draft)
     }
 
@@ -174,7 +190,6 @@ impl Draft {
                 .collect::<Vec<_>>()
         };
         let vars = entry.vars.as_ref().map(pairs).unwrap_or_default();
-        let mut provided = Vec::new();
         for (attempt, retry) in
             [Vec::new()].into_iter().chain(entry.retry.iter().flatten().map(pairs)).enumerate()
         {
@@ -198,13 +213,17 @@ impl Draft {
                 .chain([(store::RECIPE.to_owned(), experiment.recipe.to_yaml())]);
             self.files.extend(texts.map(|(name, text)| (folder.clone(), name, text)));
             task.recipes.push(folder);
+            self.uses.add(Uses::of(&experiment));
+            if attempt == 1 && !experiment.criteria.has_stages() && task.qubit == found.qubits[0] {
+                self.idle.push(idle::retry(entry));
+            }
             if attempt == 0 {
                 self.duration += experiment.totals.duration * repeats as f64;
                 self.warnings.extend(experiment.totals.warnings.iter().cloned());
-                provided = experiment.criteria.updated_keys().map(str::to_owned).collect();
+                task.updates = experiment.criteria.updated_keys().map(str::to_owned).collect();
             }
         }
-        if let Some(age) = entry.max_age.as_ref().filter(|_| provided.is_empty()) {
+        if let Some(age) = entry.max_age.as_ref().filter(|_| task.updates.is_empty()) {
             return Err(age
                 .span
                 .problem("this recipe has no `update`, so it has no values that could be fresh")
@@ -215,11 +234,13 @@ impl Draft {
         let unplayable = |key: &str| {
             key == "pi_amplitude" && lab.calibration.value(&task.qubit, key).is_some_and(too_large)
         };
-        let unknown = provided
+        let unknown = task
+            .updates
             .iter()
             .filter_map(|key| stand_in(&task.qubit, key))
             .filter(|change| lab.calibration.written(change).is_none() || unplayable(&change.key));
-        lab.calibration = Arc::new(lab.calibration.with(&unknown.collect::<Vec<_>>())?);
+        let unknown: Vec<Change> = unknown.collect();
+        lab.hand_on(&unknown)?;
         self.tasks.extend(
             (0..repeats).map(|repeat| Task { seed: seed::derive(task.seed, repeat as u64), ..task.clone() }),
         );
@@ -263,15 +284,16 @@ impl Draft {
 }
 
 impl Task {
-    fn new(name: &str, qubit: &str, needs: Vec<usize>, seed: u64) -> Self {
+    fn new(name: &str, qubit: &str, needs: Vec<Need>, seed: u64) -> Self {
         let (name, qubit) = (name.to_owned(), qubit.to_owned());
-        let (recipes, runs, changes) = Default::default();
+        let (recipes, updates, runs, changes) = Default::default();
         Self {
             name,
             qubit,
             needs,
             recipes,
             max_age: None,
+            updates,
             seed,
             progress: Progress::Waiting,
             runs,
@@ -302,25 +324,6 @@ fn find<'a>(entry: &'a Entry, options: &Options, lab: &Lab) -> Result<Found<'a>,
         source,
         qubits,
     })
-}
-
-/// The numbers of the entries that `entry` needs: of each name, the latest before it.
-fn needed(earlier: &[Found], entry: &Found, shard: Option<Shard>) -> Result<Vec<usize>, Problem> {
-    let number = |name: &Spanned<String>| {
-        let known = earlier.iter().map(|other| other.name.as_str());
-        let number = earlier.iter().rposition(|other| other.name == name.value).ok_or_else(|| {
-            unknown("entry", name, known).also("; what an entry needs must stand above it").at(&name.span)
-        })?;
-        if shard.is_some_and(|shard| number % shard.count != earlier.len() % shard.count) {
-            let problem = name.span.problem(format!(
-                "--shard would split a dependency: `{}` needs `{}`, which goes to another shard",
-                entry.name, name.value
-            ));
-            return Err(problem.help("run this queue whole, or shard one whose entries are independent"));
-        }
-        Ok(number)
-    };
-    entry.entry.needs.iter().flat_map(|needs| needs.items()).map(number).collect()
 }
 
 /// A typical value for a key that an earlier entry is going to measure, so that later ones can be validated.

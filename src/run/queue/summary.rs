@@ -1,5 +1,7 @@
 //! What a queue ends with: a table, a picture, a page, and a JUnit report for CI.
 
+use indexmap::IndexSet;
+
 use super::{Progress, Queue, Task};
 use crate::disk;
 use crate::figure::{Figure, Panel};
@@ -8,7 +10,7 @@ use crate::run::Error;
 use crate::units::show_with_error;
 
 /// More panels than this would be too small to read.
-const MOST_PANELS: usize = 20;
+pub(super) const MOST_PANELS: usize = 20;
 
 impl Task {
     /// The first `most` results, as people read them.
@@ -35,6 +37,46 @@ impl Task {
 }
 
 impl Queue {
+    /// Why some or all of a task's update was not written, although --update asked for it.
+    pub fn not_updated(&self, task: &Task) -> Vec<String> {
+        let why = match task.progress {
+            _ if !self.update || task.updates.is_empty() && task.progress != Progress::Done => {
+                return Vec::new();
+            }
+            Progress::Done => {
+                let said = task.runs.last().map(|run| run.not_updated.clone()).unwrap_or_default();
+                // A recipe without an `update` says so too, but has missed nothing. Version 0.1.0 noted no keys.
+                return if task.updates.is_empty() && task.changes.is_empty() { Vec::new() } else { said };
+            }
+            Progress::Skipped => "it is fresh",
+            Progress::Waiting => "the entry was not run",
+            Progress::Running => "the run is unfinished",
+            Progress::Blocked => "the entry is blocked",
+            Progress::Broken => "the entry ended in an error",
+        };
+        task.updates.iter().map(|key| format!("`{key}` was not written: {why}")).collect()
+    }
+
+    /// What holds for all of its updates, if none could be written.
+    pub fn nothing_written(&self) -> Option<&'static str> {
+        let why = if self.dry_run {
+            "nothing was written to the calibration: this is a dry run"
+        } else {
+            "nothing was written to the calibration: --update was not given"
+        };
+        let has_changes = self.tasks.iter().any(|task| !task.changes.is_empty());
+        (has_changes && (self.dry_run || !self.update)).then_some(why)
+    }
+
+    /// The task's reasons, and then why its update was not written.
+    fn remarks(&self, task: &Task) -> Vec<String> {
+        let handed_on = task.runs.last().filter(|_| !self.update && !task.changes.is_empty());
+        let unasked = handed_on.into_iter().flat_map(|run| run.not_updated.iter().cloned());
+        let all: IndexSet<String> =
+            task.reasons().into_iter().chain(self.not_updated(task)).chain(unasked).collect();
+        all.into_iter().collect()
+    }
+
     pub const HEADER: [&str; 4] = ["entry", "qubit", "verdict", "result"];
 
     /// A row under [`Queue::HEADER`] for each task.
@@ -42,24 +84,27 @@ impl Queue {
         let row = |task: &Task| {
             let reason =
                 task.reasons().into_iter().next().filter(|_| !task.succeeded() || task.runs.is_empty());
+            let is_amiss =
+                task.progress == Progress::Done && !self.dry_run && !self.not_updated(task).is_empty();
+            let mark = if is_amiss && task.succeeded() { " (not all written)" } else { "" };
             vec![
                 task.name.clone(),
                 task.qubit.clone(),
                 task.state().to_owned(),
-                reason.unwrap_or_else(|| task.results(1)),
+                reason.unwrap_or_else(|| task.results(1) + mark),
             ]
         };
         self.tasks.iter().map(row).collect()
     }
 
-    pub(super) fn report(&self, mut panels: Vec<Panel>) -> Result<(), Error> {
+    pub(super) fn report(&self, panels: Vec<Panel>) -> Result<(), Error> {
         let title = format!("{}{}", self.name, if self.simulated { " (simulated)" } else { "" });
         let row = |task: &Task| QueueRow {
             entry: task.name.clone(),
             qubit: task.qubit.clone(),
             status: task.state().to_owned(),
             results: task.results(usize::MAX),
-            reasons: task.reasons(),
+            reasons: self.remarks(task),
             link: task
                 .runs
                 .last()
@@ -67,9 +112,12 @@ impl Queue {
                 .map(|name| format!("../{}", name.display())),
         };
         let rows: Vec<QueueRow> = self.tasks.iter().map(row).collect();
-        panels.drain(..panels.len().saturating_sub(MOST_PANELS));
-        let caption =
-            report::Caption { title: self.name.clone(), simulated: self.simulated, ..Default::default() };
+        let caption = report::Caption {
+            title: self.name.clone(),
+            simulated: self.simulated,
+            reasons: self.nothing_written().map(str::to_owned).into_iter().collect(),
+            ..Default::default()
+        };
         let png = report::table_png(&caption, &Self::HEADER, &self.table(), &Figure { panels })
             .map_err(Error::Failed)?;
         let (page, junit) = (report::queue_html(&title, &rows, &png), self.junit());
@@ -91,7 +139,9 @@ impl Queue {
             let message = xml(&format!("{}: {}", task.state(), task.reasons().join("; ")));
             let outcome =
                 kind(task).map(|kind| format!("<{kind} message=\"{message}\"/>")).unwrap_or_default();
-            let (name, qubit, results) = (xml(&task.name), xml(&task.qubit), xml(&task.results(usize::MAX)));
+            let said = [task.results(usize::MAX)].into_iter().chain(self.not_updated(task));
+            let said: Vec<String> = said.filter(|text| !text.is_empty()).collect();
+            let (name, qubit, results) = (xml(&task.name), xml(&task.qubit), xml(&said.join("; ")));
             format!(
                 "  <testcase classname=\"{qubit}\" name=\"{} {name}\">{outcome}<system-out>{results}</system-out></testcase>\n",
                 number + 1

@@ -185,6 +185,11 @@ impl Emulation {
         (state.world.measured, state.busy.map_or(0.0, |(first, last)| (last - first).as_secs_f64()))
     }
 
+    /// Each fault that has had no effect so far, and why.
+    pub fn idle_faults(&self) -> Vec<(String, String)> {
+        self.state().faults.iter().filter_map(Injection::idleness).collect()
+    }
+
     pub(super) fn complain(&self, index: usize, error: Error) {
         self.state().emulators[index].complain(error);
     }
@@ -217,7 +222,11 @@ impl Emulation {
             Some(Mishap::Garble) => bytes.iter_mut().step_by(3).take(4).for_each(|byte| *byte = b'~'),
             _ => {}
         }
-        bytes.extend(self.state().emulators[index].terminator().bytes());
+        let State { emulators, faults, .. } = &mut *self.state();
+        if let Some((name, emulator)) = emulators.get_index(index) {
+            faults.iter_mut().for_each(|fault| fault.ends_message(name, !replies.is_empty()));
+            bytes.extend(emulator.terminator().bytes());
+        }
         Ok((!replies.is_empty()).then_some(Reply { bytes, due }))
     }
 }

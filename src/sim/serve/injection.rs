@@ -33,6 +33,11 @@ pub(crate) struct Injection {
     text: String,
     which: RangeInclusive<u64>,
     seen: u64,
+    /// It has struck in the message that is being carried out.
+    striking: bool,
+    /// It has met a command on which it can act.
+    acted: bool,
+    written: String,
 }
 
 impl FromStr for Injection {
@@ -56,6 +61,9 @@ impl FromStr for Injection {
             text: text.to_ascii_uppercase(),
             which,
             seen: 0,
+            striking: false,
+            acted: false,
+            written: written.to_owned(),
         })
     }
 }
@@ -65,6 +73,32 @@ impl Injection {
     pub(super) fn strikes(&mut self, instrument: &str, command: &str) -> Option<Mishap> {
         let counts = self.instrument == instrument && command.to_ascii_uppercase().contains(&self.text);
         self.seen += u64::from(counts);
-        (counts && self.which.contains(&self.seen)).then_some(self.mishap)
+        let strikes = counts && self.which.contains(&self.seen);
+        self.striking |= strikes;
+        self.acted |= strikes && !matches!(self.mishap, Mishap::Late | Mishap::Short | Mishap::Garble);
+        strikes.then_some(self.mishap)
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.mishap == Mishap::Late
+    }
+
+    /// Notes that a message in which it may have struck is over, and whether that had a reply to spoil.
+    pub(super) fn ends_message(&mut self, instrument: &str, has_reply: bool) {
+        if self.instrument == instrument && std::mem::take(&mut self.striking) {
+            self.acted |= has_reply;
+        }
+    }
+
+    /// The fault as it was written, and why it has had no effect, if it has had none.
+    pub(super) fn idleness(&self) -> Option<(String, String)> {
+        let why = match self.seen {
+            _ if self.acted => return None,
+            seen if seen < *self.which.start() => {
+                format!("of the commands to {}, {seen} contained `{}`", self.instrument, self.text)
+            }
+            _ => "the commands that it met have no reply".to_owned(),
+        };
+        Some((self.written.clone(), why))
     }
 }

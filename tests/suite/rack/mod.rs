@@ -2,6 +2,7 @@
 
 mod breaks;
 mod faults;
+mod flags;
 mod recipes;
 mod safety;
 #[cfg(unix)]
