@@ -44,6 +44,19 @@ pub(super) fn conditions_of(name: &str) -> &'static [&'static str] {
     }
 }
 
+/// By how much a condition may differ from `value` and still count as the same. These keys are
+/// themselves measured, so they move a little with every update.
+pub(super) fn negligible_change(condition: &str, value: f64) -> f64 {
+    match condition {
+        // Far within any resonator's linewidth.
+        "readout_frequency" => 10e3,
+        // Either adds about 1e-5 to a gate's error, or less.
+        "pi_amplitude" => 2e-3 * value.abs(),
+        "drag" => 5e-3,
+        _ => 0.0,
+    }
+}
+
 /// A number with no unit, in the form of the other quantities.
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(transparent)]

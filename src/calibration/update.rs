@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::keys::conditions_of;
+use super::keys::{conditions_of, negligible_change};
 use super::{Calibration, Change};
 use crate::document::Problem;
 
@@ -44,14 +44,18 @@ impl Update<'_> {
             let is_set_too =
                 |name: &str| self.changes.iter().any(|other| other.qubit == *qubit && other.key == name);
             for condition in conditions_of(key).iter().filter(|name| !is_set_too(name)) {
-                if let Some(change) = self.change_since(present, qubit, condition) {
+                let leeway = self
+                    .used
+                    .value(qubit, condition)
+                    .map_or(0.0, |value| negligible_change(condition, value));
+                if let Some(change) = self.change_since(present, qubit, condition, leeway) {
                     return Err(Problem::new(format!("{change}, so its `{key}` no longer holds"))
                         .help("measure again"));
                 }
             }
         }
         let mut newer =
-            self.changes.iter().filter_map(|own| self.change_since(present, &own.qubit, &own.key));
+            self.changes.iter().filter_map(|own| self.change_since(present, &own.qubit, &own.key, 0.0));
         match newer.next() {
             Some(change) if self.occasion == Occasion::Resumed => {
                 Err(Problem::new(format!("{change}, and an older value does not replace a newer one"))
@@ -61,12 +65,12 @@ impl Update<'_> {
         }
     }
 
-    /// Says how a value has changed since the run began, if it has.
-    fn change_since(&self, present: &Calibration, qubit: &str, key: &str) -> Option<String> {
+    /// Says how a value has changed since the run began, if it has by more than `leeway`.
+    fn change_since(&self, present: &Calibration, qubit: &str, key: &str, leeway: f64) -> Option<String> {
         let [then, now] = [self.used, present].map(|calibration| calibration.written_at(qubit, key));
         let is_same = match (self.used.value(qubit, key), present.value(qubit, key)) {
             // The same value in another unit may differ by rounding.
-            (Some(then), Some(now)) => (then - now).abs() <= 1e-12 * then.abs(),
+            (Some(then), Some(now)) => (then - now).abs() <= leeway + 1e-12 * then.abs(),
             _ => then == now,
         };
         let [then, now] = [then, now].map(|text| match text {

@@ -63,6 +63,17 @@ fn a_change_that_has_no_bearing_on_the_value_does_not_stop_its_update() {
 }
 
 #[test]
+fn a_fidelity_holds_across_a_small_change_of_the_read_out_but_not_a_large_one() {
+    for (frequency, status) in [("7.200002 GHz", 0), ("7.201 GHz", 1)] {
+        let lab = lab();
+        let folder = lab.ok("run single_shot --set averages=500 --seed 1").folder();
+        edit(&lab, "calibration.yaml", "7.2 GHz", frequency);
+        lab.run_with("analyze --update", [folder]).exits(status);
+        assert_eq!(lab.read("calibration.yaml").contains("assignment_fidelity"), status == 0);
+    }
+}
+
+#[test]
 fn a_value_is_as_old_as_its_run() {
     let lab = lab();
     let folder = lab.ok("run t1 --seed 1").json()["folder"].as_str().unwrap().to_owned();
