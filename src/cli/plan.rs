@@ -109,6 +109,12 @@ fn overview(experiment: &Experiment, output: &Output) {
         ]
     });
     output.table(&[], &rows.collect::<Vec<_>>());
+    for (variable, declared) in sweep.variables.iter().zip(&experiment.bound.variables) {
+        if let Some(seconds) = sweep.largest_move(variable, declared) {
+            let (name, most) = (&variable.name, crate::units::Seconds(seconds));
+            output.line(&format!("  `{name}` is moved to the sample grid, by up to {most}"));
+        }
+    }
     let extras = [
         (experiment.normalize, " and 2 references".to_owned()),
         (experiment.background.is_some(), ", each with its background".to_owned()),

@@ -54,7 +54,8 @@ pub(super) fn start(
         counted(draft.tasks.len() as u64, "run"),
         rough_time(draft.duration)
     ));
-    let session = terminal.session(&Options { station: None, ..options.clone() });
+    let mut session = terminal.session(&Options { station: None, ..options.clone() });
+    session.warn(&draft.warnings);
     finish(draft.store(options, &lab)?, lab, session, terminal, output)
 }
 

@@ -9,7 +9,7 @@ use super::output::{counted, rough_time};
 use super::{Exit, Output, flag_audit};
 use crate::calibration::Calibration;
 use crate::document::{FileKind, Node, Problem, Problems};
-use crate::recipe::Recipe;
+use crate::recipe::{Recipe, calibration_warnings};
 use crate::run::{Draft, Error, Experiment, Lab, Options, Uses, read_device};
 use crate::station::Station;
 
@@ -68,17 +68,20 @@ fn check(
 ) -> Result<(String, Vec<Problem>), Problems> {
     let source = Recipe::find(file, Path::new(""))?;
     let qubits = |names: Vec<&String>| {
-        (
-            format!("qubits: {}", names.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(", ")),
-            Vec::new(),
-        )
+        format!("qubits: {}", names.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(", "))
     };
     Ok(match *kind.insert(FileKind::of(&Node::parse(&source)?)?) {
         FileKind::Station => {
-            qubits(Station::read(FileKind::Station.parse(&source)?)?.qubits.iter().collect())
+            let station = Station::read(FileKind::Station.parse(&source)?)?;
+            (qubits(station.qubits.iter().collect()), station.warnings())
         }
-        FileKind::Calibration => qubits(Calibration::read(&source)?.beliefs.qubits.keys().collect()),
-        FileKind::Device => qubits(read_device(&source)?.0.qubits.keys().collect()),
+        FileKind::Calibration => {
+            let calibration = Calibration::read(&source)?;
+            let names = || calibration.beliefs.qubits.keys();
+            let warnings = names().flat_map(|qubit| calibration_warnings(&calibration, qubit)).collect();
+            (qubits(names().collect()), warnings)
+        }
+        FileKind::Device => (qubits(read_device(&source)?.0.qubits.keys().collect()), Vec::new()),
         FileKind::Queue => {
             let lab = Lab::open(options)?;
             let draft = Draft::from_file(&source, None, options, &lab)?;

@@ -84,6 +84,25 @@ impl Node {
         self.items().iter().chain(self.entries().iter().map(|(_, node)| node))
     }
 
+    /// The scalars within, at any depth.
+    pub fn scalars(&self) -> Vec<&Node> {
+        match self.value {
+            Value::List(_) | Value::Map(_) => self.children().flat_map(Node::scalars).collect(),
+            _ => vec![self],
+        }
+    }
+
+    /// The place of a map's key, if it is there and has a value.
+    pub fn key_place(&self, key: &str) -> Option<&Span> {
+        let entry = self.entries().iter().find(|(name, value)| name.as_str() == key && !value.is_null());
+        entry.map(|(name, _)| &name.span)
+    }
+
+    /// The number that a scalar without a unit stands for.
+    pub fn bare_number(&self) -> Option<f64> {
+        self.quantity().filter(|quantity| quantity.unit == Unit::None).map(|quantity| quantity.value)
+    }
+
     /// The value under a map's key, or at a list's index.
     pub fn get(&self, key: &str) -> Option<&Node> {
         match &self.value {

@@ -7,7 +7,7 @@ use serde::Deserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Visitor};
 
 use super::placed::{HANDED_OVER, NODE_TOKEN};
-use super::{Node, Problem, Problems, Source, Span, Value, unknown};
+use super::{Node, Problem, Problems, Source, Value, unknown};
 use crate::units::{QUANTITY_TOKEN, Unit};
 
 impl Node {
@@ -28,8 +28,8 @@ impl Node {
     }
 }
 
-/// The unit that each quantity within `node` must have for it to be a `T`.
-pub(crate) fn units_asked<T: DeserializeOwned>(node: &Node) -> Vec<(Span, Unit)> {
+/// Each quantity within `node`, with the unit that it must have for `node` to be a `T`.
+pub(crate) fn units_asked<T: DeserializeOwned>(node: &Node) -> Vec<(Node, Unit)> {
     let notes = Notes { asked: Some(RefCell::default()), ..Notes::default() };
     let _ = T::deserialize(Reader { node, notes: &notes });
     notes.asked.unwrap_or_default().into_inner()
@@ -39,7 +39,7 @@ pub(crate) fn units_asked<T: DeserializeOwned>(node: &Node) -> Vec<(Span, Unit)>
 struct Notes {
     problems: RefCell<Problems>,
     misspelt: Cell<bool>,
-    asked: Option<RefCell<Vec<(Span, Unit)>>>,
+    asked: Option<RefCell<Vec<(Node, Unit)>>>,
 }
 
 impl de::Error for Problem {
@@ -201,7 +201,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     ) -> Result<V::Value, Problem> {
         if let Some(unit) = name.strip_prefix(QUANTITY_TOKEN).and_then(Unit::from_symbol) {
             if let Some(asked) = &self.notes.asked {
-                asked.borrow_mut().push((self.node.span.clone(), unit));
+                asked.borrow_mut().push((self.node.clone(), unit));
             }
             return visitor.visit_f64(self.noted(self.node.in_unit(unit), 1.0));
         }

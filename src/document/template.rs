@@ -100,12 +100,16 @@ impl Template {
     /// The names that the templates within `node` start from. Those that cannot be read give none.
     pub fn names_in(node: &Node) -> HashSet<String> {
         let mut names: HashSet<String> = node.children().flat_map(Self::names_in).collect();
-        if jinja::is_template(node.as_str())
-            && let Ok((_, paths)) = Code::compile(node.as_str())
-        {
-            names.extend(paths.iter().map(|path| root(path).to_owned()));
-        }
+        names.extend(Self::paths_in(node.as_str()).iter().map(|path| root(path).to_owned()));
         names
+    }
+
+    /// The dotted names that a text uses; none if it is no template, or cannot be read.
+    pub fn paths_in(text: &str) -> Vec<String> {
+        if !jinja::is_template(text) {
+            return Vec::new();
+        }
+        Code::compile(text).map(|(_, paths)| paths).unwrap_or_default()
     }
 
     /// A node whose texts come out of a template as they are, braces and all.

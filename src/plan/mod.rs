@@ -8,6 +8,7 @@ mod spec;
 #[cfg(test)]
 mod tests;
 mod values;
+mod warnings;
 
 use std::sync::Arc;
 
@@ -130,6 +131,21 @@ impl Sweep {
     /// One, if there is no loop.
     pub fn points(&self) -> u64 {
         self.shape.iter().product::<usize>() as u64
+    }
+
+    /// A few points that show what the sweep does: the first of all, and the ends and the middle of each loop
+    /// while the other loops are at their ends.
+    pub fn sample_points(&self) -> Vec<u64> {
+        let last = self.points() - 1;
+        let (mut points, mut stride) = (vec![0], 1);
+        for length in self.shape.iter().rev().map(|length| *length as u64) {
+            let steps_back = [0, length / 2, length.saturating_sub(2), length - 1];
+            points.extend(steps_back.map(|steps| last - steps * stride));
+            stride *= length;
+        }
+        points.sort_unstable();
+        points.dedup();
+        points
     }
 
     /// "delay = 3 µs, axis = X90".

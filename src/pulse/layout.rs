@@ -3,10 +3,11 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::rounding::{OF_A_LENGTH, OF_A_WAIT};
 use super::step::{Align, Gate, GateName, Measure, Together};
-use super::{Acquisition, Context, Envelope, Line, Pulse, PulseSpec, Shape, Step, Timeline, limit};
-use crate::document::{Either, Node, Problem, Span, Spanned, near_miss};
-use crate::units::{Radians, Seconds, Volts};
+use super::{Acquisition, Context, Envelope, Line, Pulse, PulseSpec, Samples, Shape, Step, Timeline, limit};
+use crate::document::{Either, Notices, Problem, Span, Spanned};
+use crate::units::Seconds;
 
 /// The cursor's steps in one sample.
 const TICKS: i64 = 1 << 20;
@@ -20,7 +21,7 @@ struct Placed<T> {
 
 pub(super) struct Layout<'a> {
     pub context: &'a dyn Context,
-    rate: f64,
+    pub rate: f64,
     buffer: f64,
     pub cursor: i64,
     /// Where the last pinned pulse ends.
@@ -28,6 +29,9 @@ pub(super) struct Layout<'a> {
     steps_left: usize,
     pulses: Vec<Placed<Pulse>>,
     acquisitions: Vec<Placed<Acquisition>>,
+    /// See [`Timeline::warnings`] and [`Timeline::faults`].
+    pub warnings: Notices,
+    pub faults: Notices,
 }
 
 impl<'a> Layout<'a> {
@@ -42,6 +46,8 @@ impl<'a> Layout<'a> {
             steps_left: limit::STEPS,
             pulses,
             acquisitions,
+            warnings: Notices::default(),
+            faults: Notices::default(),
         }
     }
 
@@ -59,6 +65,8 @@ impl<'a> Layout<'a> {
             pulses: pulses.collect(),
             acquisitions,
             duration: seconds(self.cursor.max(self.pinned_end)),
+            warnings: self.warnings,
+            faults: self.faults,
         }
     }
 
@@ -126,7 +134,10 @@ impl<'a> Layout<'a> {
     fn step(&mut self, step: &Spanned<Step>) -> Result<(), Problem> {
         self.spend()?;
         match &step.value {
-            Step::Wait(time) => self.wait(time.0),
+            Step::Wait(time) => {
+                self.warn_of_rounding("a wait", time.0, OF_A_WAIT, &step.span);
+                self.wait(time.0)
+            }
             Step::Gate(gates) => self.gates(gates.items(), &step.span),
             Step::Pulse(spec) => self.pulse(spec, &step.span),
             Step::Measure(measure) => self.measure(measure, &step.span),
@@ -159,8 +170,9 @@ impl<'a> Layout<'a> {
         Ok(())
     }
 
-    fn gate(&self, gate: &Gate, span: &Span) -> Result<Pulse, Problem> {
+    fn gate(&mut self, gate: &Gate, span: &Span) -> Result<Pulse, Problem> {
         let qubit = gate.qubit.as_deref();
+        self.warn_of_unused_entry(gate.name.label(), qubit, span);
         let line = self.context.line("drive", qubit)?;
         let calibrated = |key| self.context.calibrated(key, qubit);
         let (share, quarters) = gate.name.rotation();
@@ -183,6 +195,10 @@ impl<'a> Layout<'a> {
 
     fn measure(&mut self, measure: &Measure, span: &Span) -> Result<(), Problem> {
         let qubit = measure.qubit.as_deref();
+        self.warn_of_unused_entry("readout", qubit, span);
+        if let Some(duration) = measure.duration {
+            self.warn_of_rounding("a duration", duration.0, OF_A_LENGTH, span);
+        }
         let line = self.context.line("readout", qubit)?;
         let or_calibrated =
             |given: Option<f64>, key| given.map_or_else(|| self.context.calibrated(key, qubit), Ok);
@@ -211,70 +227,30 @@ impl<'a> Layout<'a> {
         Ok(())
     }
 
-    /// The defaults that go with a pulse's name, if any do.
-    fn defaults(&self, name: &str, span: &Span) -> Result<Option<PulseSpec>, Problem> {
-        if let Some((_, spec)) = self.context.named_pulses().iter().find(|(known, _)| *known == name) {
-            return Ok(Some((*spec).clone()));
-        }
-        let calibrated = |key| self.context.calibrated(key, None);
-        let line = |name: &str| Some(Spanned { value: name.to_owned(), span: span.clone() });
-        if name == "readout" {
-            let (amplitude, duration) =
-                (Volts(calibrated("readout_amplitude")?), Seconds(calibrated("readout_duration")?));
-            return Ok(Some(PulseSpec {
-                line: line(name),
-                amplitude: Some(amplitude),
-                duration: Some(duration),
-                ..PulseSpec::default()
-            }));
-        }
-        let Ok(gate) = Node::text(span, name).read::<GateName>() else { return Ok(None) };
-        let (share, quarters) = gate.rotation();
-        Ok(Some(PulseSpec {
-            line: line("drive"),
-            shape: Some(Shape::Drag),
-            amplitude: Some(Volts(share * calibrated("pi_amplitude")?)),
-            duration: Some(Seconds(4.0 * calibrated("gate_sigma")?)),
-            phase: Some(Radians(quarters * FRAC_PI_2)),
-            ..PulseSpec::default()
-        }))
-    }
-
     fn pulse(&mut self, given: &PulseSpec, span: &Span) -> Result<(), Problem> {
-        let defaults = given.name.as_deref().map(|name| self.defaults(name, span)).transpose()?.flatten();
-        let unknown_name = given.name.as_deref().filter(|_| defaults.is_none());
-        let needs = |key: &str| {
-            let problem = Problem::new(format!("this pulse needs `{key}`"));
-            let Some(name) = unknown_name else { return problem };
-            let named = self.context.named_pulses();
-            problem.help(
-                match near_miss(name, named.iter().map(|(known, _)| *known).chain(["readout", "X180"])) {
-                    Some(known) => format!("no pulse is named `{name}`; did you mean `{known}`?"),
-                    None => format!("no pulse is named `{name}` under `pulses` in the calibration"),
-                },
-            )
-        };
-        let mut spec = given.clone().or(defaults.unwrap_or_default());
+        let mut spec = self.with_defaults(given, span)?;
         let shape = spec.shape();
         given.check_keys(shape)?;
-        let name = spec.line.as_ref().ok_or_else(|| needs("line"))?;
+        let name = spec.line.as_ref().ok_or_else(|| self.lacks(given, "line"))?;
         let line = self.context.line(name, None).map_err(|problem| problem.at(&name.span))?;
         if shape == Shape::Drag && spec.drag.is_none() {
-            spec.drag = Some(self.context.calibrated("drag", name.split_once('.').map(|(qubit, _)| qubit))?);
+            let qubit = if let [only] = self.context.qubits_on(line.id)[..] { only } else { None };
+            spec.drag = Some(self.context.calibrated("drag", qubit)?);
         }
-        let samples =
-            spec.samples.as_ref().map(|wave| wave.values(|file| self.context.open(file))).transpose()?;
+        let samples = self.samples_of(&spec, span)?;
         let nominal = match (spec.duration, &samples, spec.sigma) {
             (Some(duration), ..) => duration.0,
-            (None, Some(samples), _) => samples.len() as f64 / line.sample_rate,
+            (None, Some(samples), _) => {
+                samples.values.len() as f64 * samples.step.unwrap_or(1.0 / line.sample_rate)
+            }
             (None, None, Some(sigma)) => 4.0 * sigma.0,
-            (None, None, None) => return Err(needs("duration")),
+            (None, None, None) => return Err(self.lacks(given, "duration")),
         };
         let amplitude = match spec.amplitude {
             Some(amplitude) => amplitude.0,
             None if samples.is_some() => 1.0,
             None if line.digital || shape == Shape::Trigger => line.full_scale,
-            None => return Err(needs("amplitude")),
+            None => return Err(self.lacks(given, "amplitude")),
         };
         let length = self.snap(nominal)?;
         let duration = spec.truncate.map_or(Ok(length), |cut| self.snap(cut.0))?.min(length);
@@ -282,10 +258,12 @@ impl<'a> Layout<'a> {
             amplitude,
             phase: spec.phase.filter(|_| shape != Shape::Sine).unwrap_or_default().0,
             detuning: spec.detuning.unwrap_or_default().0,
-            envelope: spec.envelope(nominal, length, samples)?,
-            name: spec.name.map(Into::into),
+            envelope: spec.envelope(nominal, length, samples.map(|samples| samples.values))?,
+            name: spec.name.clone().map(Into::into),
             ..square(line, duration, span)
         };
+        self.warn_of_pulse(&spec, nominal, span);
+        self.warn_of_lost_detail(&pulse, line.sample_rate);
         let (start, pinned) =
             (spec.start.map_or(Ok(self.cursor), |start| self.after(0, start.0))?, spec.start.is_some());
         match self.after(start, duration)? {
@@ -297,6 +275,21 @@ impl<'a> Layout<'a> {
         }
         self.put(start, pinned, pulse);
         Ok(())
+    }
+
+    fn samples_of(&mut self, spec: &PulseSpec, span: &Span) -> Result<Option<Samples>, Problem> {
+        let Some(waveform) = &spec.samples else { return Ok(None) };
+        let mut samples = waveform.read(self.context.waveforms(), |file| self.context.open(file))?;
+        if let Some(duration) = spec.duration {
+            samples.warn_if_stretched("duration", duration.0 / samples.values.len() as f64, span);
+        }
+        self.warnings.merge(&samples.warnings);
+        self.faults.merge(&samples.faults);
+        if samples.faults.problems().next().is_some() {
+            // Misread values would pass a limit, and that error would hide the cause.
+            samples.values = vec![Default::default(); samples.values.len()].into();
+        }
+        Ok(Some(samples))
     }
 
     fn together(&mut self, together: &Together) -> Result<(), Problem> {

@@ -8,20 +8,24 @@ mod clifford;
 mod envelope;
 mod filter;
 mod layout;
+mod named;
 mod program;
+mod rounding;
 mod spec;
 mod step;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod waveform;
 
 pub(crate) use clifford::random_cliffords;
 pub(crate) use envelope::Envelope;
 pub(crate) use filter::Filter;
-pub(crate) use program::PROGRAM_RATE;
+pub(crate) use program::{PROGRAM_RATE, ProgramNumbers};
 pub(crate) use spec::{PulseSpec, Shape, Weights};
 pub(crate) use step::{GateName, Step};
 pub(crate) use timeline::{Acquisition, Context, Line, Pulse, Timeline};
+pub(crate) use waveform::{Samples, WaveformCache};
 
 /// Limits on one shot, far above real use.
 pub(crate) mod limit {

@@ -7,8 +7,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Envelope;
-use crate::document::{Either, Problem, Source, Span, Spanned};
-use crate::units::{Hertz, Radians, Seconds, Volts, parse_number};
+use super::waveform::Waveform;
+use crate::document::{Problem, Spanned};
+use crate::units::{Hertz, Radians, Seconds, Volts};
 
 /// The form of a pulse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -30,67 +31,6 @@ pub(crate) enum Shape {
     FlatTop,
     /// The values in `samples`.
     Sampled,
-}
-
-/// A list of values in a text file.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct WaveformFile {
-    /// The file, relative to the recipe: a row for each sample, with I and perhaps Q.
-    pub file: Spanned<String>,
-}
-
-/// Numbers, `[i, q]` pairs, or a file of them.
-pub(crate) type Waveform = Either<Vec<Either<Sample, Vec<Sample>, true>>, WaveformFile>;
-
-/// A plain number, or a voltage.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
-#[serde(transparent)]
-pub(crate) struct Sample(Volts);
-
-impl Waveform {
-    /// The values; `open` gives the text of a file.
-    pub fn values(
-        &self,
-        open: impl Fn(&Spanned<String>) -> Result<Arc<Source>, Problem>,
-    ) -> Result<Arc<[Complex64]>, Problem> {
-        let values: Arc<[Complex64]> = match self {
-            Either::Long(WaveformFile { file }) => read_rows(&open(file)?)?,
-            Either::Short(samples) => {
-                let pair = |sample: &Either<Sample, Vec<Sample>, true>| match sample.items() {
-                    [i] => Ok(Complex64::new(i.0.0, 0.0)),
-                    [i, q] => Ok(Complex64::new(i.0.0, q.0.0)),
-                    _ => Err(Problem::new("a sample is one number, or a pair [i, q]")),
-                };
-                samples.iter().map(pair).collect::<Result<_, _>>()?
-            }
-        };
-        if values.is_empty() { Err(Problem::new("this waveform has no samples")) } else { Ok(values) }
-    }
-}
-
-fn read_rows(source: &Arc<Source>) -> Result<Arc<[Complex64]>, Problem> {
-    let (mut values, mut at) = (Vec::new(), 0);
-    for line in source.text.split('\n') {
-        let span = Span::new(source, at..at + line.len());
-        at += line.len() + 1;
-        let row = line.split('#').next().unwrap_or_default().trim();
-        let separators: &[char] = if row.contains([';', '\t']) { &[';', '\t'] } else { &[',', ' '] };
-        let cells: Vec<_> = row.split(separators).filter(|cell| !cell.is_empty()).map(parse_number).collect();
-        let is_header = values.is_empty() && row.starts_with(|c: char| c.is_alphabetic() || c == '"');
-        match cells[..] {
-            [] => {}
-            [Some(i)] => values.push(Complex64::new(i, 0.0)),
-            [Some(i), Some(q)] => values.push(Complex64::new(i, q)),
-            _ if is_header => {}
-            _ => {
-                return Err(span
-                    .problem("expected one number, or I and Q")
-                    .help("write decimals with a point"));
-            }
-        }
-    }
-    Ok(values.into())
 }
 
 /// One pulse. Keys that are left out come from the calibration's pulse of the same `name`.
@@ -148,7 +88,7 @@ impl PulseSpec {
     }
 
     /// A key that would be ignored is most likely a slip.
-    pub(super) fn check_keys(&self, shape: Shape) -> Result<(), Problem> {
+    pub fn check_keys(&self, shape: Shape) -> Result<(), Problem> {
         let keys = [
             ("sigma", self.sigma.is_some(), "gaussian", matches!(shape, Shape::Gaussian | Shape::Drag)),
             ("drag", self.drag.is_some(), "drag", matches!(shape, Shape::Gaussian | Shape::Drag)),

@@ -29,8 +29,17 @@ impl Context for Bare {
         })
     }
 
-    fn named_pulses(&self) -> Vec<(&str, &PulseSpec)> {
+    fn named_pulses(&self, _: Option<&str>) -> Vec<(&str, &PulseSpec)> {
         Vec::new()
+    }
+
+    fn qubits_on(&self, _: usize) -> Vec<Option<&str>> {
+        vec![None]
+    }
+
+    fn waveforms(&self) -> &WaveformCache {
+        static CACHE: std::sync::LazyLock<WaveformCache> = std::sync::LazyLock::new(Default::default);
+        &CACHE
     }
 
     fn open(&self, file: &Spanned<String>) -> Result<Arc<Source>, Problem> {

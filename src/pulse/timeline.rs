@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::layout::Layout;
-use super::{Envelope, PulseSpec, Step};
-use crate::document::{Problem, Source, Span, Spanned};
+use super::{Envelope, PulseSpec, Step, WaveformCache};
+use crate::document::{Notices, Problem, Source, Span, Spanned};
 
 /// What laying out needs to know of a line.
 #[derive(Clone, Copy, Debug)]
@@ -27,9 +27,12 @@ pub(crate) trait Context {
     /// A number from the calibration.
     fn calibrated(&self, key: &'static str, qubit: Option<&str>) -> Result<f64, Problem>;
     /// The calibration's named pulses.
-    fn named_pulses(&self) -> Vec<(&str, &PulseSpec)>;
+    fn named_pulses(&self, qubit: Option<&str>) -> Vec<(&str, &PulseSpec)>;
+    /// The qubits that a line reaches.
+    fn qubits_on(&self, line: usize) -> Vec<Option<&str>>;
     /// A file that the recipe refers to.
     fn open(&self, file: &Spanned<String>) -> Result<Arc<Source>, Problem>;
+    fn waveforms(&self) -> &WaveformCache;
 }
 
 /// A pulse at its time. Times are seconds from the start of the sequence.
@@ -67,6 +70,10 @@ pub(crate) struct Timeline {
     /// In order of time.
     pub acquisitions: Vec<Acquisition>,
     pub duration: f64,
+    /// What is played otherwise than it is written.
+    pub warnings: Notices,
+    /// Why it must not be played. It is laid out all the same, so that a stored run of it opens.
+    pub faults: Notices,
 }
 
 impl Timeline {

@@ -9,8 +9,8 @@ use crate::plan::Declared;
 use crate::pulse::{self, Step, random_cliffords};
 use crate::units::{Quantity, Unit, parse_symbol};
 
-/// The columns of the data files, which a sweep variable would collide with.
-const COLUMNS: [&str; 16] = [
+/// The columns of the data files, which a sweep variable or a parameter that is read would collide with.
+pub(crate) const COLUMNS: [&str; 16] = [
     "run",
     "point",
     "acq_channel",
@@ -169,7 +169,8 @@ impl Recipe {
         {
             let asked = units_asked::<Step>(&step.outline());
             for (number, place) in step.variables() {
-                let unit = asked.iter().find(|(span, _)| place.is_some_and(|place| place.same_place(span)));
+                let unit =
+                    asked.iter().find(|(node, _)| place.is_some_and(|place| place.same_place(&node.span)));
                 found.extend(unit.map(|(_, unit)| (number, *unit)));
             }
         }

@@ -2,8 +2,9 @@
 
 use indexmap::IndexMap;
 
+use super::plausible::{IN_SI_UNITS, Trial, objection};
 use super::sections::Bounds;
-use super::{Bound, Recipe};
+use super::{Bound, Recipe, StageInput};
 use crate::analysis::{self, Agreement, Analysis, Concern, Stage, Verdict};
 use crate::calibration::{self, Calibration, Change, KEYS};
 use crate::document::{Node, Problem, Problems, Scope, Span, Spanned, Template, set_in_text, unknown};
@@ -16,6 +17,8 @@ pub(crate) struct Criteria {
     stages: Vec<Spanned<Stage>>,
     /// How far the steps of the cycle may differ.
     agreement: Option<Agreement>,
+    /// What each stage reads.
+    pub inputs: Vec<StageInput>,
     /// The results and products that the stages can give.
     outputs: Vec<(String, Unit)>,
     /// Each result's lowest and highest value.
@@ -27,7 +30,10 @@ pub(crate) struct Criteria {
 impl Recipe {
     /// With `imported`, a limit that needs a missing calibration value is dropped.
     pub fn criteria(&self, bound: &Bound, imported: bool) -> Result<Criteria, Problems> {
-        let stages: Vec<Spanned<Stage>> = bound.scope.eval_or_null(&self.section("analysis"))?.read()?;
+        let written = bound.scope.eval_or_null(&self.section("analysis"))?;
+        let stages: Vec<Spanned<Stage>> = written.read()?;
+        let written: Vec<Node> = written.read()?;
+        let inputs = stages.iter().zip(&written).map(|(stage, node)| StageInput::new(stage, node)).collect();
         let mut problems = Problems::default();
         let swept = || bound.variables.iter().map(|variable| variable.name.as_str());
         for stage in &stages {
@@ -46,6 +52,7 @@ impl Recipe {
         let mut criteria = Criteria {
             stages,
             agreement: self.agreement(bound)?,
+            inputs,
             outputs,
             expect: Vec::new(),
             update: self.section("update"),
@@ -117,8 +124,17 @@ impl Criteria {
             for concern in stage.check(&|name| sweep.distinct(name)) {
                 match concern {
                     Concern::Error(message) => problems.push(stage.span.problem(message)),
-                    Concern::Warning(message) => warnings.push(Problem::new(message)),
+                    Concern::Warning(message) => warnings.push(stage.span.problem(message)),
                 }
+            }
+        }
+        for (position, stage) in self.inputs.iter().enumerate() {
+            let is_taken =
+                |name: &&String| self.inputs[..position].iter().any(|other| other.outputs.contains(name));
+            if let Some(name) = stage.outputs.iter().find(is_taken) {
+                let problem =
+                    stage.span.problem(format!("an earlier stage gives `{name}` too, so only one is kept"));
+                warnings.push(problem.help("give each result a name of its own"));
             }
         }
         problems.or(warnings)
@@ -128,9 +144,35 @@ impl Criteria {
         !self.stages.is_empty()
     }
 
+    /// The unit of a result that the stages can give.
+    pub fn unit_of(&self, result: &str) -> Option<Unit> {
+        self.outputs.iter().find(|(name, _)| name == result).map(|(_, unit)| *unit)
+    }
+
     /// The calibration keys that `update` names.
     pub fn updated_keys(&self) -> impl Iterator<Item = &str> {
         self.update.entries().iter().map(|(key, _)| key.as_str())
+    }
+
+    /// The key of an `update` entry that needs this result, if one does.
+    pub fn update_from(&self, result: &str) -> Option<&Node> {
+        let mut entries = self.update.entries().iter();
+        entries.find(|(_, template)| Template::names_in(template).contains(result)).map(|(key, _)| key)
+    }
+
+    /// Warnings for the `update` entries that no likely result would give a plausible value.
+    pub fn implausible_updates(&self, calibration: &Calibration, qubit: &str) -> Vec<Problem> {
+        let warning = |(key, template): &(Node, Node)| {
+            let trial = self.trial(key, template)?;
+            let why =
+                trial.misconversion().or_else(|| trial.objection(calibration.value(qubit, key.as_str())))?;
+            Some(template.span.problem(format!("this will probably not be written: {why}")).help(IN_SI_UNITS))
+        };
+        self.update.entries().iter().filter_map(warning).collect()
+    }
+
+    fn trial<'a>(&'a self, key: &'a Node, template: &'a Node) -> Option<Trial<'a>> {
+        Trial::new(key.as_str(), update_unit(key).ok()??, template, &self.scope, &self.outputs)
     }
 
     /// Whether the calibration's layout lets `update` change its keys, which anchors may not.
@@ -196,7 +238,11 @@ impl Criteria {
         let scope_with = |moved: Option<&str>| {
             let mut scope = self.scope.clone();
             self.outputs.iter().for_each(|(name, _)| {
-                scope.define_absent(name, Problem::new(format!("the data do not determine `{name}`")))
+                let why = match analysis.results.keys().any(|other| other.starts_with(&format!("{name}["))) {
+                    true => format!("there is a `{name}` for each slice, and none for the whole run"),
+                    false => format!("the data do not determine `{name}`"),
+                };
+                scope.define_absent(name, Problem::new(why))
             });
             for (name, result) in &analysis.results {
                 let value = result.value + if moved == Some(name) { result.error } else { 0.0 };
@@ -224,6 +270,12 @@ impl Criteria {
             };
             let unit = update_unit(key)?.or(node.quantity().map(|quantity| quantity.unit));
             let value = unit.map(|unit| node.in_unit(unit)).transpose()?;
+            let present = calibration.value(qubit, key.as_str());
+            let implausible =
+                value.zip(unit).and_then(|(value, unit)| objection(key.as_str(), value, unit, present));
+            if let Some(why) = implausible.or_else(|| self.trial(key, template)?.misconversion()) {
+                return Err(template.span.problem(why).help(IN_SI_UNITS).into());
+            }
             let shift =
                 |name: &String| Some(scope_with(Some(name)).eval(template).ok()?.quantity()?.value - value?);
             let error = analysis.results.keys().filter_map(shift).fold(0.0, f64::hypot);

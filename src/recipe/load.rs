@@ -3,8 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-
 use super::{BUILTINS, Files, Recipe, RecipeFile, builtin};
 use crate::document::{
     FileKind, Node, Problem, Problems, Source, Span, Template, Value, check_against, near_miss, schema_of,
@@ -43,8 +41,8 @@ impl Recipe {
     }
 
     pub fn read(source: &Arc<Source>) -> Result<Self, Problems> {
-        let mut parts = Vec::new();
-        let node = merged(source, &mut Vec::new(), &mut parts)?;
+        let (mut parts, mut replaced) = (Vec::new(), Vec::new());
+        let node = merged(source, &mut Vec::new(), &mut parts, &mut replaced)?;
         let file: RecipeFile = node.read()?;
         let name = file.name.filter(|name| !name.trim().is_empty());
         let name = name.ok_or_else(|| {
@@ -58,6 +56,8 @@ impl Recipe {
             node,
             files: Files::default(),
             warnings: Vec::new(),
+            overridden: Vec::new(),
+            replaced,
             parts,
         })
     }
@@ -83,15 +83,11 @@ impl Recipe {
     /// Overrides some of the recipe's `vars`.
     pub fn set(mut self, overrides: &[(Node, Node)]) -> Result<Self, Problems> {
         let mut problems = Problems::default();
-        let used = if overrides.is_empty() { Default::default() } else { Template::names_in(&self.node) };
+        if overrides.is_empty() {
+            return Ok(self);
+        }
         for (key, value) in overrides {
-            if !used.contains(key.as_str()) {
-                self.warnings.push(Problem::new(format!(
-                    "nothing in `{}` uses `{}`, so setting it changes nothing",
-                    self.name,
-                    key.as_str()
-                )));
-            }
+            self.overridden.push(key.clone());
             let vars = self.section("vars");
             match vars.get(key.as_str()) {
                 None => problems.push(
@@ -99,13 +95,17 @@ impl Recipe {
                         .also(&format!(" of `{}`", self.name))
                         .at(&key.span),
                 ),
-                Some(default) => drop(problems.keep(same_dimension(default, value))),
+                Some(default) => {
+                    problems.keep(same_dimension(default, value));
+                    self.replaced.push((value.clone(), default.clone()));
+                }
             }
             self.node = overlay(
                 &self.node,
                 &[(Node::text(&key.span, "vars"), overlay(&vars, &[(key.clone(), value.clone())]))],
             );
         }
+        self.warnings = self.idle_overrides();
         problems.or(self)
     }
 
@@ -127,19 +127,6 @@ impl Recipe {
             Node::map(&self.node.span, sections.into_iter().chain([("vars", vars)])).entries(),
         );
         self
-    }
-
-    /// Whether a variable has a part in what is played and recorded, by itself or through others.
-    pub fn plays(&self, variable: &str) -> bool {
-        let sections = ["sweep", "set", "sequence", "cycle", "timing", "acquire"];
-        let mut used: IndexSet<String> =
-            sections.iter().flat_map(|name| Template::names_in(&self.section(name))).collect();
-        let (vars, mut next) = (self.section("vars"), 0);
-        while let Some(name) = used.get_index(next) {
-            used.extend(vars.get(name).map(Template::names_in).unwrap_or_default());
-            next += 1;
-        }
-        used.contains(variable)
     }
 
     /// A section as written; null if it is not there.
@@ -185,7 +172,12 @@ fn same_dimension(default: &Node, value: &Node) -> Result<(), Problem> {
 }
 
 /// `chain` holds the files that extend this one.
-fn merged(source: &Arc<Source>, chain: &mut Vec<PathBuf>, parts: &mut Vec<Node>) -> Result<Node, Problems> {
+fn merged(
+    source: &Arc<Source>,
+    chain: &mut Vec<PathBuf>,
+    parts: &mut Vec<Node>,
+    replaced: &mut Vec<(Node, Node)>,
+) -> Result<Node, Problems> {
     let node = FileKind::Recipe.parse(source)?;
     if source.path.is_some() {
         parts.push(node.clone());
@@ -205,7 +197,7 @@ fn merged(source: &Arc<Source>, chain: &mut Vec<PathBuf>, parts: &mut Vec<Node>)
         ));
         return Err(problem.help("remove one `extends`; a built-in recipe is named without `.yaml`").into());
     }
-    let base = super::cycle::inherited(merged(&base, chain, parts)?, &node);
+    let base = super::cycle::inherited(merged(&base, chain, parts, replaced)?, &node);
 
     let own = node.entries().iter().filter(|(key, _)| key.as_str() != "extends").map(|(key, section)| {
         match base.get(key.as_str()) {
@@ -223,7 +215,10 @@ fn merged(source: &Arc<Source>, chain: &mut Vec<PathBuf>, parts: &mut Vec<Node>)
     let inherited = base.get("vars").cloned().unwrap_or_else(|| Node::new(&base.span, Value::Null));
     for (key, value) in node.get("vars").map_or(&[][..], Node::entries) {
         match inherited.get(key.as_str()) {
-            Some(default) => drop(problems.keep(same_dimension(default, value))),
+            Some(default) => {
+                problems.keep(same_dimension(default, value));
+                replaced.push((value.clone(), default.clone()));
+            }
             None if used.contains(key.as_str()) => {}
             None => problems.push(
                 unknown("variable", key.as_str(), names(&inherited)).also(": nothing uses it").at(&key.span),

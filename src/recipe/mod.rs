@@ -10,17 +10,24 @@ mod criteria;
 mod cycle;
 mod files;
 mod load;
+mod lost_units;
+mod plausible;
 mod sections;
+mod stage_input;
+mod usage;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-pub(crate) use self::bind::{Bound, Measurement, Surroundings};
+pub(crate) use self::bind::{Bound, COLUMNS, Measurement, Surroundings};
 pub(crate) use self::builtin::BUILTINS;
 pub(crate) use self::criteria::Criteria;
 pub(crate) use self::files::Files;
+pub(crate) use self::lost_units::UnitCheck;
+pub(crate) use self::plausible::calibration_warnings;
 pub(crate) use self::sections::{Acquire, Background, Bins, Protocol, TimingSection};
+pub(crate) use self::stage_input::StageInput;
 use crate::analysis::Stage;
 use crate::document::{Node, Problem, Spanned};
 use crate::plan::Loops;
@@ -85,6 +92,10 @@ pub(crate) struct Recipe {
     pub files: Files,
     /// Overrides that change nothing.
     pub warnings: Vec<Problem>,
+    /// The names of the vars that have been overridden.
+    overridden: Vec<Node>,
+    /// Each value that a var has been given, with the one that it had before.
+    replaced: Vec<(Node, Node)>,
     /// The users' files that it was merged from.
     parts: Vec<Node>,
 }

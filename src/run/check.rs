@@ -1,9 +1,11 @@
 //! Every point against every limit, before any instrument is set.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::audit::{Audit, Seen};
 use super::{Compiler, Experiment};
 use crate::document::{Problem, Problems};
 
@@ -24,6 +26,7 @@ pub(crate) struct Totals {
     pub acquisitions: usize,
     /// The digitizer's seconds a sample.
     pub sample_step: f64,
+    pub seen: Seen,
     pub warnings: Vec<Problem>,
 }
 
@@ -50,10 +53,28 @@ impl Experiment {
     /// Compiles every point, so that the first fault of the plan is found now and not at night.
     pub fn checked(mut self) -> Result<Self, Problems> {
         let mut problems = Problems::default();
-        let mut warnings = problems.keep(self.criteria.check(&self.sweep)).unwrap_or_default();
-        problems.keep(self.survey());
+        let warnings = problems.keep(self.criteria.check(&self.sweep)).unwrap_or_default();
+        if problems.keep(self.survey()).is_some() {
+            let errors = self.review(warnings);
+            problems.keep(errors.or(()));
+        }
         problems.or(())?;
         self.recipe.check_schema()?;
+        self.check_device()?;
+        Ok(self)
+    }
+
+    /// Checks the experiment of a stored run, which must open even if a new run of it would be refused.
+    /// What would refuse a new one is then among the warnings.
+    pub fn checked_as_stored(mut self) -> Result<Self, Problems> {
+        self.survey()?;
+        let errors = self.review(self.criteria.check(&self.sweep).unwrap_or_else(|problems| problems.0));
+        self.totals.warnings.extend(errors.0);
+        Ok(self)
+    }
+
+    /// Audits the surveyed plan. Its warnings join `warnings` in the totals, and its errors are returned.
+    fn review(&mut self, mut warnings: Vec<Problem>) -> Problems {
         if let Some(own) =
             self.lab.calibration.beliefs.station.as_ref().filter(|own| **own != self.lab.stamp())
         {
@@ -62,15 +83,10 @@ impl Experiment {
                 self.lab.stamp()
             )));
         }
-        self.check_device()?;
-        warnings.extend(self.recipe.warnings.iter().cloned());
+        let Audit { warnings: found, errors } = self.audit();
+        warnings.extend(found);
         self.totals.warnings = warnings;
-        Ok(self)
-    }
-
-    /// Checks the experiment of a stored run, which must open even if a new run of it would be refused.
-    pub fn checked_as_stored(self) -> Result<Self, Problems> {
-        self.checked()
+        errors
     }
 
     fn survey(&mut self) -> Result<(), Problems> {
@@ -94,6 +110,7 @@ impl Experiment {
             self.totals.lines.extend(references.totals.lines);
             whole = self.survey_of(points)?;
         }
+        whole.totals.seen.merge_references(&references.totals.seen);
         self.totals = Totals {
             fixed_length: self.totals.fixed_length,
             duration: whole.totals.duration + references.totals.duration,
@@ -112,15 +129,32 @@ impl Experiment {
             whole.totals.longest_period = whole.totals.longest_period.max(totals.longest_period);
             whole.totals.acquisitions = whole.totals.acquisitions.max(totals.acquisitions);
             whole.totals.sample_step = whole.totals.sample_step.max(totals.sample_step);
+            whole.totals.seen.merge(totals.seen);
         }
         Ok(whole)
     }
 
     fn survey_range(&self, points: Range<u64>) -> Result<Survey, Problems> {
         let (mut compiler, mut survey, mut last) = (Compiler::new(self), Survey::default(), Vec::new());
+        // The last shot that was not a background, and its settings while they are still to be compared.
+        let (mut signal, mut signal_settings) = (None, Vec::new());
         for point in points {
             for background in self.variants() {
                 let played = compiler.point(point, background)?;
+                let seen = &mut survey.totals.seen;
+                if !background && signal.as_ref().is_none_or(|signal| !Arc::ptr_eq(signal, &played)) {
+                    seen.add(&played);
+                    signal = Some(played.clone());
+                }
+                if self.background.is_some() && !seen.background_differs {
+                    if background {
+                        let pulses = signal.as_ref().map(|signal| signal.timeline.pulses.len());
+                        seen.background_differs = signal_settings != compiler.settings
+                            || pulses != Some(played.timeline.pulses.len());
+                    } else {
+                        signal_settings.clone_from(&compiler.settings);
+                    }
+                }
                 survey.add_lines(&played.lines);
                 let totals = &mut survey.totals;
                 totals.duration += played.shot.period * f64::from(self.averages);

@@ -169,7 +169,7 @@ impl<'a> Compiler<'a> {
             let span = experiment.recipe.node.place(&["name"]).clone();
             let acquisitions =
                 vec![Acquisition { line, start: 0.0, duration, detuning: 0.0, channel: 0, span }];
-            return Ok(Timeline { pulses: Vec::new(), acquisitions, duration });
+            return Ok(Timeline { acquisitions, duration, ..Timeline::default() });
         };
         if let Some(state) = point.checked_sub(sweep.points()) {
             let first = self.timeline(0)?;

@@ -152,6 +152,7 @@ impl<'a> Conclusion<'a> {
             super::stored::integrate_again(&mut table, &reduction.weighting, window)?;
         }
         let mut analysis = judge(self.criteria, &table);
+        self.experiment.refuse_results_of_others(self.criteria, &mut analysis);
         let record = &mut self.record;
         if record.clipped {
             analysis.verdict =

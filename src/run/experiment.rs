@@ -10,8 +10,10 @@ use super::{Lab, Options};
 use crate::acquire::{Reduction, Weighting};
 use crate::document::{Either, Node, Problem, Problems, Source, Span, Spanned, Template};
 use crate::plan::Sweep;
-use crate::pulse::{self, PROGRAM_RATE, PulseSpec};
-use crate::recipe::{Acquire, Background, Bins, Criteria, Measurement, Protocol, Recipe, TimingSection};
+use crate::pulse::{self, PROGRAM_RATE, PulseSpec, Samples, WaveformCache};
+use crate::recipe::{
+    Acquire, Background, Bins, Bound, Criteria, Measurement, Protocol, Recipe, TimingSection,
+};
 use crate::station::{Period, Timing, common_rate};
 use crate::units::Seconds;
 
@@ -27,6 +29,8 @@ pub(crate) struct Experiment {
     pub lab: Lab,
     pub qubit: String,
     pub seed: u64,
+    /// The names that the recipe's templates can use.
+    pub bound: Bound,
     pub sweep: Sweep,
     pub variables: IndexMap<String, serde_json::Value>,
     pub criteria: Criteria,
@@ -42,6 +46,9 @@ pub(crate) struct Experiment {
     pub normalize: bool,
     pub background: Option<Background>,
     pub reduction: Reduction,
+    /// The weights of `protocol: weighted`, as they were read.
+    pub weights: Option<Samples>,
+    waveforms: WaveformCache,
     /// Where `acquire.window` is written.
     pub window_span: Option<Span>,
     /// The read-out line's analyzer, if it does the measuring.
@@ -82,7 +89,9 @@ impl Experiment {
             return Err(problems);
         };
 
-        let reduction = reduction(&acquire, &recipe, lab, &qubit)?;
+        let waveforms = WaveformCache::default();
+        let weights = weights(&acquire, &recipe, lab, &qubit, &waveforms)?;
+        let reduction = reduction(&acquire, weights.as_ref())?;
         let receiver = station.line("readout", &qubit).ok();
         let is_plain = sequence.is_none()
             && !reduction.shots
@@ -129,11 +138,14 @@ impl Experiment {
             recipe,
             qubit,
             seed,
+            bound,
             sweep,
             criteria,
             sequence,
             lines,
             reduction,
+            weights,
+            waveforms,
         };
         Ok(if timing.constant_period == Some(true) { experiment.with_constant_period() } else { experiment })
     }
@@ -171,9 +183,12 @@ fn shot_timing(
     [start_buffer, end_buffer]: [f64; 2],
 ) -> Result<Timing, Problem> {
     let (station, calibration) = (&lab.station, &lab.calibration);
-    let rest = calibration
-        .value(qubit, "t1")
-        .map_or(UNKNOWN_REST, |t1| (LIFETIMES * t1).min(pulse::limit::SHOT_LENGTH));
+    let rest = |qubit: &str| match calibration.value(qubit, "t1") {
+        _ if !pulsed => 0.0,
+        Some(t1) => (LIFETIMES * t1).min(pulse::limit::SHOT_LENGTH),
+        None => UNKNOWN_REST,
+    };
+    let rest_on = |line: usize| station.qubits_on(line).into_iter().map(rest).fold(0.0, f64::max);
     let filter = |qubit: &String| {
         let filter = calibration.qubit(qubit)?.flux_filter.as_ref()?;
         Some((station.find_line("flux", qubit)?, filter.clone()))
@@ -192,8 +207,9 @@ fn shot_timing(
         end_buffer,
         period: match section.period.as_ref().and_then(|period| period.0.as_ref()) {
             Some(period) => Period::Fixed(period.0, period.span.clone()),
-            None => Period::Relaxed(if pulsed { rest } else { 0.0 }),
+            None => Period::Relaxed(rest(qubit)),
         },
+        rests: (0..station.lines.len()).map(rest_on).collect(),
         record_length: record_length.map(|length| length.0),
         delay: acquire.delay.unwrap_or_default().0,
         receiver: station.line("readout", qubit).ok(),
@@ -201,7 +217,41 @@ fn shot_timing(
     })
 }
 
-fn reduction(acquire: &Acquire, recipe: &Recipe, lab: &Lab, qubit: &str) -> Result<Reduction, Problem> {
+fn weights(
+    acquire: &Acquire,
+    recipe: &Recipe,
+    lab: &Lab,
+    qubit: &str,
+    waveforms: &WaveformCache,
+) -> Result<Option<Samples>, Problem> {
+    let protocol = acquire.protocol.as_ref().filter(|given| given.value == Protocol::Weighted);
+    let (weights, span) = match (protocol, &acquire.weights) {
+        (None, Some(weights)) => {
+            return Err(weights.span.problem("`weights` would not be used").help("add `protocol: weighted`"));
+        }
+        (None, None) => return Ok(None),
+        (Some(_), Some(weights)) => (&weights.value, &weights.span),
+        (Some(protocol), None) => {
+            let calibrated = lab.calibration.qubit(qubit).and_then(|qubit| qubit.readout_weights.as_ref());
+            let missing = || lab.calibration.missing(qubit, "readout_weights").at(&protocol.span);
+            (calibrated.ok_or_else(missing)?, &protocol.span)
+        }
+    };
+    let samples = weights.samples.read(waveforms, |file| recipe.files.open(file));
+    let mut samples = samples.map_err(|problem| problem.at(span))?;
+    if samples.values.iter().all(|value| value.norm() == 0.0)
+        || weights.step.is_some_and(|step| step.0 <= 0.0)
+    {
+        return Err(span.problem("weights need a sample that is not zero, and a `step` above zero"));
+    }
+    if let Some(Seconds(step)) = weights.step {
+        samples.warn_if_stretched("step", step, span);
+        samples.step = Some(step);
+    }
+    Ok(Some(samples))
+}
+
+fn reduction(acquire: &Acquire, weights: Option<&Samples>) -> Result<Reduction, Problem> {
     let is = |protocol| acquire.protocol.as_ref().filter(|given| given.value == protocol);
     let append = acquire.bins.as_ref().filter(|bins| bins.value == Bins::Append);
     if let Some(bins) = append {
@@ -218,29 +268,6 @@ fn reduction(acquire: &Acquire, recipe: &Recipe, lab: &Lab, qubit: &str) -> Resu
                 .help("remove `background`, or use `bins: average`"));
         }
     }
-    let weights = match (is(Protocol::Weighted), &acquire.weights) {
-        (None, Some(weights)) => {
-            return Err(weights.span.problem("`weights` would not be used").help("add `protocol: weighted`"));
-        }
-        (None, None) => None,
-        (Some(_), Some(weights)) => Some((&weights.value, &weights.span)),
-        (Some(protocol), None) => {
-            let calibrated = lab.calibration.qubit(qubit).and_then(|qubit| qubit.readout_weights.as_ref());
-            Some((
-                calibrated
-                    .ok_or_else(|| lab.calibration.missing(qubit, "readout_weights").at(&protocol.span))?,
-                &protocol.span,
-            ))
-        }
-    };
-    let matched = weights.map(|(weights, span)| {
-        let values =
-            weights.samples.values(|file| recipe.files.open(file)).map_err(|problem| problem.at(span))?;
-        if values.iter().all(|value| value.norm() == 0.0) || weights.step.is_some_and(|step| step.0 <= 0.0) {
-            return Err(span.problem("weights need a sample that is not zero, and a `step` above zero"));
-        }
-        Ok((values, weights.step.map(|step| step.0)))
-    });
     let window = acquire.window.as_ref().map(|window| {
         let ends = match &window.value {
             Either::Long(window) => Some((window.start.0, window.stop.0)),
@@ -258,7 +285,10 @@ fn reduction(acquire: &Acquire, recipe: &Recipe, lab: &Lab, qubit: &str) -> Resu
         })
     });
     Ok(Reduction {
-        weighting: Weighting { window: window.transpose()?, matched: matched.transpose()? },
+        weighting: Weighting {
+            window: window.transpose()?,
+            matched: weights.map(|weights| (weights.values.clone(), weights.step)),
+        },
         shots: append.is_some(),
         traces: is(Protocol::Trace).is_some() || acquire.keep_traces == Some(true),
     })
@@ -282,12 +312,22 @@ impl pulse::Context for Experiment {
         calibration.value(qubit, key).ok_or_else(|| calibration.missing(qubit, key))
     }
 
-    fn named_pulses(&self) -> Vec<(&str, &PulseSpec)> {
-        let pulses = self.lab.calibration.qubit(&self.qubit).and_then(|qubit| qubit.pulses.as_ref());
+    fn qubits_on(&self, line: usize) -> Vec<Option<&str>> {
+        let qubits = self.lab.station.qubits_on(line).into_iter();
+        qubits.map(|qubit| (qubit != self.qubit).then_some(qubit)).collect()
+    }
+
+    fn named_pulses(&self, qubit: Option<&str>) -> Vec<(&str, &PulseSpec)> {
+        let values = self.lab.calibration.qubit(qubit.unwrap_or(&self.qubit));
+        let pulses = values.and_then(|values| values.pulses.as_ref());
         pulses.into_iter().flatten().map(|(name, spec)| (name.as_str(), spec)).collect()
     }
 
     fn open(&self, file: &Spanned<String>) -> Result<Arc<Source>, Problem> {
         self.recipe.files.open(file)
+    }
+
+    fn waveforms(&self) -> &WaveformCache {
+        &self.waveforms
     }
 }

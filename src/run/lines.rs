@@ -23,6 +23,8 @@ pub(crate) struct Meter {
     pub column: String,
     pub instrument: usize,
     pub parameter: Arc<str>,
+    /// Where it is named.
+    pub span: Span,
 }
 
 pub(crate) struct Lines {
@@ -103,7 +105,7 @@ impl Lines {
         }
         let meter = |name: &Spanned<String>| match address(station, qubit, name, &name.span)? {
             (line, Knob::Parameter(parameter)) if let Some(instrument) = station.lines[line].instrument => {
-                Ok(Meter { column: name.replace('.', "_"), instrument, parameter })
+                Ok(Meter { column: name.replace('.', "_"), instrument, parameter, span: name.span.clone() })
             }
             _ => Err(name.span.problem("only the parameters of a line with an `instrument` can be read")),
         };

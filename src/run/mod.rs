@@ -5,6 +5,7 @@
 //! experiments into run folders, each of which ends as an [`Outcome`]; a [`Watcher`] is told how
 //! it goes.
 
+mod audit;
 #[cfg(feature = "bench")]
 pub(crate) mod bench;
 mod cancel;

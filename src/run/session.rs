@@ -1,5 +1,6 @@
 //! Holds the instruments, and takes experiments from an empty folder to an outcome.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -45,6 +46,8 @@ pub(crate) struct Session<'a> {
     rack: Option<Rack>,
     /// Later runs see the updates of earlier ones, whether or not those are written.
     pub chained: bool,
+    /// The messages of the warnings that have been shown.
+    warned: HashSet<String>,
 }
 
 /// Real instruments. The bench comes first, so that it reaches its safe state while still locked.
@@ -86,7 +89,14 @@ impl Experiment {
 
 impl<'a> Session<'a> {
     pub fn new(options: &Options, watcher: &'a dyn Watcher, stop: Arc<AtomicBool>) -> Self {
-        Self { options: options.clone(), watcher, stop, rack: None, chained: false }
+        Self { options: options.clone(), watcher, stop, rack: None, chained: false, warned: HashSet::new() }
+    }
+
+    /// Shows the warnings that are news, since the runs of a queue share most of theirs.
+    pub fn warn(&mut self, warnings: &[Problem]) {
+        let news = warnings.iter().filter(|warning| !self.warned.contains(&warning.message));
+        news.for_each(|warning| self.watcher.warn(warning));
+        self.warned.extend(warnings.iter().map(|warning| warning.message.clone()));
     }
 
     /// Measures an experiment into a new folder. `lab` gets its updates.
@@ -171,7 +181,10 @@ impl<'a> Session<'a> {
             .help("run its recipe.yaml again")
             .into());
         }
-        experiment.totals.warnings.iter().for_each(|warning| self.watcher.warn(warning));
+        if record.summary.partial {
+            experiment.check_playable()?;
+        }
+        self.warn(&experiment.totals.warnings);
         let stopped =
             if folder.join(JOURNAL).exists() { self.measure(experiment, &mut record).err() } else { None };
         let unsafe_state = self.make_safe().err();

@@ -7,6 +7,7 @@
 
 mod blocks;
 mod file;
+mod idle;
 mod limits;
 mod line;
 mod recording;
@@ -83,6 +84,18 @@ impl Station {
             let known = self.lines.iter().map(|line| line.name_for(qubit));
             unknown("line", name, known).also(&format!(" for {qubit} on the station `{}`", self.name))
         })
+    }
+
+    /// The qubits that a line reaches: its own, that of the line which it joins, or those of its members.
+    pub fn qubits_on(&self, line: usize) -> Vec<&str> {
+        let owner = |line: usize| self.lines[self.lines[line].joins.unwrap_or(line)].qubit.as_deref();
+        let mut qubits: Vec<&str> = self.lines[line].combine.iter().copied().filter_map(owner).collect();
+        if qubits.is_empty() {
+            qubits.extend(owner(line));
+        }
+        qubits.sort_unstable();
+        qubits.dedup();
+        qubits
     }
 
     /// The samples a second of the grid on which pulses start and end: the slowest AWG's.

@@ -28,6 +28,8 @@ pub(crate) struct Timing {
     /// Silence after it; again more if they need it.
     pub end_buffer: f64,
     pub period: Period,
+    /// For each line, the rest that its qubits need. A relaxed shot that uses the line rests at least so long.
+    pub rests: Vec<f64>,
     /// In place of each acquisition's own duration.
     pub record_length: Option<f64>,
     /// Moves every acquisition.
@@ -116,7 +118,10 @@ impl Station {
             draft.trigger(digitizer, &triggers)?;
         }
         let programs = draft.programs()?;
-        let shot = draft.finish(programs, timing)?;
+        let pulsed = timeline.pulses.iter().map(|pulse| pulse.line);
+        let used = pulsed.chain(timeline.acquisitions.iter().map(|acquisition| acquisition.line));
+        let least_rest = used.map(|line| timing.rests[line]).fold(0.0, f64::max);
+        let shot = draft.finish(programs, timing, least_rest)?;
         self.check_amplitudes(&shot, timeline).map(|()| shot)
     }
 }
@@ -297,7 +302,12 @@ impl Draft<'_> {
         Ok(programs)
     }
 
-    fn finish(mut self, programs: Vec<(usize, f64, Program)>, timing: &Timing) -> Result<Shot, Problem> {
+    fn finish(
+        mut self,
+        programs: Vec<(usize, f64, Program)>,
+        timing: &Timing,
+        least_rest: f64,
+    ) -> Result<Shot, Problem> {
         let models = &self.station.models;
         // A triggered AWG must be waiting again when its next trigger comes.
         let rearm =
@@ -315,7 +325,7 @@ impl Draft<'_> {
         self.shot.duration = added.fold(self.shot.duration, f64::max);
         let shortest = played.chain(recorded).fold(self.shot.duration, f64::max);
         let wanted = match &timing.period {
-            Period::Relaxed(rest) => shortest.max(self.shot.duration + rest),
+            Period::Relaxed(rest) => shortest.max(self.shot.duration + rest.max(least_rest)),
             Period::Fixed(period, _)
                 if (shortest * (1.0 - 1e-9)..=2.0 * limit::SHOT_LENGTH).contains(period) =>
             {

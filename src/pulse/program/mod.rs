@@ -1,6 +1,7 @@
 //! The `.pp` pulse-program language: [`parse`] reads a file into statements, and [`ProgramStep`]
 //! plays them with the recipe's variables.
 
+mod idle;
 mod parse;
 mod variables;
 
@@ -12,8 +13,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::parse::{Program, Statement, Word};
+pub(crate) use self::variables::ProgramNumbers;
 use self::variables::Variables;
 use super::layout::{Layout, square};
+use super::rounding::OF_A_LENGTH;
 use super::{Envelope, Pulse};
 use crate::document::{Node, Problem, Span, Spanned, unknown};
 use crate::units::Seconds;
@@ -44,6 +47,7 @@ impl ProgramStep {
             return Err(problem.also(&format!(" in {}", *self.file)).at(&line.span));
         }
         let variables = Variables::read(&self.vars)?;
+        self.warn_of_idle(&program, &mut layout.warnings);
         Player { step: self, program: &program, variables, increments: HashMap::new() }
             .play(&program.body, layout)
     }
@@ -83,6 +87,7 @@ impl Player<'_> {
                     let delay = pulse.delay.as_ref().map_or(Ok(0.0), |delay| self.time(delay))?;
                     let (from, length) = (layout.after(start, delay)?, self.time(&pulse.duration)?);
                     layout.cursor = layout.cursor.max(layout.after(from, length)?);
+                    layout.warn_of_rounding("a duration", length, OF_A_LENGTH, &pulse.duration.span);
                     let played = self.pulse(pulse, layout.snap(length)?, layout)?;
                     layout.put(from, false, played);
                 }
@@ -91,7 +96,7 @@ impl Player<'_> {
         Ok(())
     }
 
-    fn pulse(&self, pulse: &parse::Pulse, duration: f64, layout: &Layout) -> Result<Pulse, Problem> {
+    fn pulse(&self, pulse: &parse::Pulse, duration: f64, layout: &mut Layout) -> Result<Pulse, Problem> {
         let channel = &pulse.channel;
         let line = match self.step.lines.get(&channel.value) {
             Some(name) => layout.context.line(name, None).map_err(|problem| problem.at(&name.span))?,
@@ -123,14 +128,16 @@ impl Player<'_> {
                 },
             ),
         };
-        Ok(Pulse {
+        let played = Pulse {
             amplitude: line.full_scale * shape.amplitude * gain.norm(),
             phase: TAU * turns + gain.arg(),
             detuning: shape.offset,
             envelope,
             name: Some(format!("sp{}", pulse.shape).into()),
             ..square(line, duration, &channel.span)
-        })
+        };
+        layout.warn_of_lost_detail(&played, line.sample_rate);
+        Ok(played)
     }
 
     fn value(&self, word: &Spanned<Word>, given: &HashMap<u8, f64>, prefix: &str) -> Result<f64, Problem> {

@@ -1,6 +1,7 @@
 //! The text of a `.pp` file to statements.
 
-use std::collections::HashMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::on_grid;
@@ -11,8 +12,10 @@ use crate::units::{Quantity, Unit, parse_number};
 pub(super) struct Program {
     pub body: Vec<Spanned<Statement>>,
     /// The steps of each phase cycle, in turns.
-    pub cycles: HashMap<u8, Vec<f64>>,
+    pub cycles: BTreeMap<u8, Spanned<Vec<f64>>>,
     pub channels: Vec<String>,
+    /// The names that are defined and never used.
+    pub unused_macros: Vec<Spanned<String>>,
 }
 
 #[derive(Debug)]
@@ -56,6 +59,7 @@ pub(super) fn parse(source: &Arc<Source>) -> Result<Program, Problem> {
         source,
         program: Program::default(),
         macros: HashMap::new(),
+        unused: RefCell::default(),
         open: Vec::new(),
         increments: Vec::new(),
     };
@@ -69,6 +73,8 @@ pub(super) fn parse(source: &Arc<Source>) -> Result<Program, Problem> {
         let problem = parser.span(label).problem(format!("the loop `{label}` is never closed"));
         return Err(problem.help(format!("end it with `lo to {label} times l1`")));
     }
+    parser.program.unused_macros =
+        parser.unused.take().into_iter().map(|name| parser.spanned(name.to_owned(), name)).collect();
     match parser.increments.iter().find(|(_, number)| !parser.program.cycles.contains_key(number)) {
         Some((word, number)) => {
             let problem = parser.span(word).problem(format!("`ph{number}` has no cycle to step through"));
@@ -92,6 +98,8 @@ struct Parser<'a> {
     program: Program,
     /// Each `define`, with its value once it has one.
     macros: HashMap<&'a str, Option<Word>>,
+    /// The `define`s that no line has used so far.
+    unused: RefCell<Vec<&'a str>>,
     /// The loops that are open: the label, and the statements that came before it.
     open: Vec<(&'a str, Vec<Spanned<Statement>>)>,
     increments: Vec<(&'a str, u8)>,
@@ -113,6 +121,7 @@ impl<'a> Parser<'a> {
             ["define", "pulse" | "delay", name] => {
                 self.check_new(name)?;
                 self.macros.insert(name, None);
+                self.unused.get_mut().push(name);
                 return Ok(());
             }
             ["\"", name, "=", value, "\""] => return self.assign(name, value),
@@ -217,7 +226,7 @@ impl<'a> Parser<'a> {
             Ok(step) => Ok(f64::from(step) / f64::from(divisions)),
             Err(_) => Err(self.span(step).problem("a step of a phase cycle is a whole number")),
         };
-        let cycle = steps.iter().map(turns).collect::<Result<_, _>>()?;
+        let cycle = self.spanned(steps.iter().map(turns).collect::<Result<_, _>>()?, name);
         match self.program.cycles.insert(number, cycle) {
             Some(_) => {
                 Err(self.span(name).problem(format!("`{name}` has a cycle already")).help("keep only one"))
@@ -277,7 +286,10 @@ impl<'a> Parser<'a> {
     fn time(&self, word: &str) -> Result<Spanned<Word>, Problem> {
         let span = self.span(word);
         let value = match (self.macros.get(word), variable(word)) {
-            (Some(Some(value)), _) => *value,
+            (Some(Some(value)), _) => {
+                self.unused.borrow_mut().retain(|name| *name != word);
+                *value
+            }
             (Some(None), _) => {
                 return Err(span
                     .problem(format!("`{word}` has no value yet"))

@@ -139,3 +139,43 @@ fn shape(written: WrittenShape) -> Result<Shape, Problem> {
     }
     Ok(shape)
 }
+
+/// The numbers that a sequence gives its pulse programs, by what they stand for.
+#[derive(Default)]
+pub(crate) struct ProgramNumbers {
+    /// Phases, which are in turns unless they have a unit.
+    pub phases: Vec<Node>,
+    /// The others, each with its unit.
+    pub quantities: Vec<(Node, Unit)>,
+}
+
+impl ProgramNumbers {
+    /// Adds those of every `program` step within `steps`.
+    pub fn add_steps(&mut self, steps: &Node) {
+        let Some(vars) = steps.get("program").and_then(|program| program.get("vars")) else {
+            return steps.children().for_each(|child| self.add_steps(child));
+        };
+        for (name, node) in vars.entries() {
+            match variable(name.as_str()) {
+                Some(("ph", _)) => self.phases.push(node.clone()),
+                Some(("d" | "p", _)) => self.quantities.push((node.clone(), Unit::Second)),
+                Some(("o", _)) => self.quantities.push((node.clone(), Unit::Hertz)),
+                Some(("m", _)) => self.add_modulation(node),
+                Some(("sp", _)) => {
+                    self.quantities.extend(node.get("offset").map(|offset| (offset.clone(), Unit::Hertz)));
+                    if let Some(modulation) = node.get("modulation").or(node.get("mod")) {
+                        self.add_modulation(modulation);
+                    }
+                    let rows = node.get("shape").map_or(&[][..], Node::items);
+                    self.phases.extend(rows.iter().filter_map(|row| row.items().get(1)).cloned());
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn add_modulation(&mut self, modulation: &Node) {
+        self.quantities.push((modulation.get("frequency").unwrap_or(modulation).clone(), Unit::Hertz));
+        self.phases.extend(modulation.get("phase").cloned());
+    }
+}

@@ -1,5 +1,6 @@
 //! From entries to validated tasks, and to the folder that they run from.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -61,6 +62,8 @@ pub(crate) struct Draft {
     pub duration: f64,
     /// What its runs will warn of.
     pub warnings: Vec<Problem>,
+    /// The same as text, so that each is there once.
+    warned: HashSet<String>,
     /// Its own keys, and the flags that only a queue can judge, that have no effect.
     pub idle: Vec<Problem>,
     pub uses: Uses,
@@ -135,6 +138,7 @@ impl Draft {
             files: Vec::new(),
             duration: 0.0,
             warnings: Vec::new(),
+            warned: HashSet::new(),
             idle: Vec::new(),
             uses: Uses::default(),
         };
@@ -213,13 +217,17 @@ impl Draft {
                 .chain([(store::RECIPE.to_owned(), experiment.recipe.to_yaml())]);
             self.files.extend(texts.map(|(name, text)| (folder.clone(), name, text)));
             task.recipes.push(folder);
+            for warning in &experiment.totals.warnings {
+                if self.warned.insert(warning.to_string()) {
+                    self.warnings.push(warning.clone());
+                }
+            }
             self.uses.add(Uses::of(&experiment));
             if attempt == 1 && !experiment.criteria.has_stages() && task.qubit == found.qubits[0] {
                 self.idle.push(idle::retry(entry));
             }
             if attempt == 0 {
                 self.duration += experiment.totals.duration * repeats as f64;
-                self.warnings.extend(experiment.totals.warnings.iter().cloned());
                 task.updates = experiment.criteria.updated_keys().map(str::to_owned).collect();
             }
         }

@@ -1,1 +1,0 @@
-//! Every key takes effect, or says that it does not.
