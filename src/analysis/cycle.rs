@@ -194,19 +194,23 @@ impl Agreement {
         } else {
             "the steps of the cycle differ by more than the signal".to_owned()
         };
-        if !is_real {
-            return;
-        }
-        if share > 1.0 {
+        if is_real && share > 1.0 {
             analysis.verdict = Verdict::Refused;
             analysis.results.clear();
             analysis.products.clear();
             analysis.figure.withdraw_fits();
+            // Advice that was drawn from the withdrawn fit would mislead.
+            analysis.reasons.retain(|reason| !reason.contains("the fit allows for"));
             analysis.reasons.insert(0, format!("{seen}; {}", self.otherwise));
             return;
         }
-        if share > NEGLIGIBLE_SHARE.powi(2) {
+        // A departure that the noise hides shifts the result all the same.
+        let share = if is_real { share } else { share.max(0.0).hypot(error / self.within.powi(2)) };
+        if is_real && share > NEGLIGIBLE_SHARE.powi(2) {
             analysis.reasons.push(format!("{seen}; {}", self.otherwise));
+        } else if share > 1.0 && analysis.verdict == Verdict::Ok {
+            let doubt = "the noise hides whether the steps of the cycle agree; raise averages";
+            analysis.reasons.push(format!("{doubt}. If they do not, {}", self.otherwise));
         }
         if let Some((shift, (primary, _))) = self.shift.zip(analysis.results.first()) {
             // The results of slices are numbered.

@@ -75,8 +75,8 @@ pub(super) fn local_excess(simple: &[f64], rich: &[f64]) -> f64 {
     (local_variance(simple, rich).0 / (sum_of_squares(rich) / rich.len() as f64)).max(1.0)
 }
 
-/// An [`improvement`] by `extra` of the parameters, judged by the noise where the two fits differ.
-pub(super) fn local_improvement(simple: &[f64], rich: &[f64], parameters: usize, extra: usize) -> f64 {
+/// An [`improvement`] that is judged by the noise where the two fits differ.
+pub(super) fn local_improvement(simple: &[f64], rich: &[f64], parameters: usize) -> f64 {
     /// Beyond this excess, the quiet points tell nothing about the noise of the others.
     const UNEVEN: f64 = 2.0;
     let excess = local_excess(simple, rich);
@@ -86,7 +86,8 @@ pub(super) fn local_improvement(simple: &[f64], rich: &[f64], parameters: usize,
     }
     let (variance, points) = local_variance(simple, rich);
     let explained = sum_of_squares(simple) - sum_of_squares(rich);
-    overall.min((points - extra as f64).max(0.0) * (explained / (points * variance)).ln_1p())
+    // At worst, all the parameters are spent on the few noisy points.
+    overall.min((points - parameters as f64).max(0.0) * (explained / (points * variance)).ln_1p())
 }
 
 /// The chance that white noise gives such an [`improvement`] with `extra` further parameters.

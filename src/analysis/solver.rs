@@ -161,16 +161,24 @@ impl Covariance {
     pub fn estimate(&self, quantity: impl Fn(&[f64]) -> f64) -> (f64, f64) {
         let value = quantity(&self.parameters);
         let Some(influence) = self.influence(&quantity) else { return (value, f64::INFINITY) };
-        let weights: Vec<f64> = influence.iter().map(|a| a * a).collect();
-        let total: f64 = weights.iter().sum();
-        if total == 0.0 {
+        if influence.iter().all(|&a| a == 0.0) {
             return (value, 0.0);
         }
+        (value, self.local_scale(&influence) * self.noise().deviation_of_sum(&influence))
+    }
+
+    /// The standard deviation that a quantity with this influence would have without any drift.
+    pub fn white_deviation(&self, influence: &[f64]) -> f64 {
+        self.local_scale(influence) * (self.variance * sum_of_squares(influence)).sqrt()
+    }
+
+    /// How many times noisier than the rest the points with this influence are; 1 unless that is plain.
+    fn local_scale(&self, influence: &[f64]) -> f64 {
+        let weights: Vec<f64> = influence.iter().map(|a| a * a).collect();
+        let total: f64 = weights.iter().sum();
         let unevenness = dot(&weights, &self.point_variances()) / total / self.variance;
         let chance_spread = (2.0 * sum_of_squares(&weights)).sqrt() / total;
-        let differs = (unevenness - 1.0).abs() > PLAINLY_DIFFERENT * chance_spread;
-        let scale = if differs { unevenness.sqrt() } else { 1.0 };
-        (value, scale * self.noise().deviation_of_sum(&influence))
+        if (unevenness - 1.0).abs() > PLAINLY_DIFFERENT * chance_spread { unevenness.sqrt() } else { 1.0 }
     }
 
     /// How much a function of the parameters moves with each point; nothing if the data leave it open.
@@ -306,8 +314,12 @@ impl Span {
     fn influence(&self, gradient: &[f64]) -> Option<Vec<f64>> {
         let (mut along, mut influence) = (vec![0.0; self.columns], vec![0.0; self.rows]);
         for k in 0..self.columns {
-            let rest = gradient[k] - (0..k).map(|j| self.r[(j, k)] * along[j]).sum::<f64>();
-            along[k] = if rest == 0.0 { 0.0 } else { rest / self.r[(k, k)] };
+            let earlier: Vec<f64> = (0..k).map(|j| self.r[(j, k)]).collect();
+            let rest = gradient[k] - dot(&earlier, &along[..k]);
+            // A column that repeats earlier ones leaves only those quantities open that it can change.
+            let rounding = DEPENDENT.sqrt() * sum_of_squares(&earlier) * sum_of_squares(&along);
+            let is_idle = self.r[(k, k)] == 0.0 && rest * rest <= rounding;
+            along[k] = if is_idle { 0.0 } else { rest / self.r[(k, k)] };
             add_scaled(&mut influence, along[k], self.column(k));
         }
         along.iter().all(|value| value.is_finite()).then_some(influence)

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::precession::Shots;
 use super::{Compiler, Experiment};
 use crate::plan::Variable;
 use crate::pulse::{Pulse, Timeline};
-use crate::table::{CYCLE_SIGN, Conditions, Rest, ReturningLoop};
+use crate::table::{CYCLE_SIGN, Conditions, Quadrature, Rest, ReturningLoop};
 
 /// Times closer than this, in seconds, differ only by rounding to the sample grid.
 const SAME_TIME: f64 = 20e-9;
@@ -20,16 +21,22 @@ impl Experiment {
             let mut compiler = Compiler::new(self);
             conditions.rest = self.rest(&mut compiler);
             conditions.pulsed_window = compiler.timeline(0).ok().and_then(|first| self.pulsed_window(&first));
-            conditions.first_gate_variables = self.first_gate_variables(&compiler);
+            let named = |axis: &Variable| Some((axis.name.clone(), self.quadrature(axis, &compiler)?));
+            let labelled = self.sweep.variables.iter().filter(|variable| variable.label(0).is_some());
+            conditions.quadratures = labelled.filter_map(named).collect();
         }
         conditions
     }
 
-    /// The pulses on the measured qubit's drive, in order of time.
+    /// The pulses on the measured qubit's drive before the last acquisition, in order of time.
     fn gates<'a>(&self, timeline: &'a Timeline) -> Vec<&'a Pulse> {
         let drive = self.lab.station.line("drive", &self.qubit).ok();
-        let mut gates: Vec<&Pulse> =
-            timeline.pulses.iter().filter(|pulse| Some(pulse.line) == drive).collect();
+        let end = timeline.acquisitions.last().map_or(f64::INFINITY, |last| last.start + last.duration);
+        let mut gates: Vec<&Pulse> = timeline
+            .pulses
+            .iter()
+            .filter(|pulse| Some(pulse.line) == drive && pulse.start < end - SAME_TIME)
+            .collect();
         gates.sort_by(|a, b| a.start.total_cmp(&b.start));
         gates
     }
@@ -75,21 +82,21 @@ impl Experiment {
         Some((record_start + start, record_start + stop))
     }
 
-    /// Steps each loop once, and sees whether that turns the axis of an earlier gate, but not of the last.
-    fn first_gate_variables(&self, compiler: &Compiler) -> Vec<String> {
-        let phases = |point: u64| match compiler.timeline(point) {
-            Ok(timeline) => self.gates(&timeline).iter().map(|gate| gate.phase).collect(),
-            Err(_) => Vec::new(),
-        };
-        let before: Vec<f64> = phases(0);
-        let mut names = Vec::new();
-        for variable in self.sweep.variables.iter().filter(|variable| self.sweep.shape[variable.level] > 1) {
-            let after = phases(self.stride(variable.level));
-            if after.len() == before.len() && after != before && after.last() == before.last() {
-                names.push(variable.name.clone());
-            }
-        }
-        names
+    /// For a variable with the values X90 and Y90. It compares the ends of each other loop in turn, to find the delay.
+    fn quadrature(&self, axis: &Variable, compiler: &Compiler) -> Option<Quadrature> {
+        let mut points = (0..self.sweep.shape[axis.level] as u64).map(|k| k * self.stride(axis.level));
+        let has = |point: u64, name: &str| axis.label(point).is_some_and(|label| **label == *name);
+        let (x, y) =
+            (points.clone().find(|point| has(*point, "X90"))?, points.find(|point| has(*point, "Y90"))?);
+        let timelines =
+            |offset: u64| Some([compiler.timeline(x + offset).ok()?, compiler.timeline(y + offset).ok()?]);
+        let early = timelines(0)?;
+        (0..self.sweep.shape.len()).filter(|level| *level != axis.level).find_map(|level| {
+            let late = timelines((self.sweep.shape[level] as u64 - 1) * self.stride(level))?;
+            let [early, late] =
+                [&early, &late].map(|pair| pair.each_ref().map(|timeline| self.gates(timeline)));
+            Shots { early, late }.quadrature()
+        })
     }
 
     /// The points from one value of a loop to the next.

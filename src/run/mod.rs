@@ -26,6 +26,7 @@ mod measure;
 mod page;
 mod period;
 mod point_plan;
+mod precession;
 mod present;
 mod queue;
 mod rejoin;

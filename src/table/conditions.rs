@@ -11,10 +11,20 @@ pub(crate) struct Conditions {
     pub rest: Option<Rest>,
     /// For a pulsed read-out: when the integration starts and stops, in seconds after the tone comes on.
     pub pulsed_window: Option<(f64, f64)>,
-    /// The sweep variables that turn the axis of an earlier gate of the sequence, and not of the last.
-    pub first_gate_variables: Vec<String>,
+    /// The sweep variables with the values X90 and Y90, each with what Y90 does to a fringe.
+    pub quadratures: Vec<(String, Quadrature)>,
     /// The loops that come back to values that they have had before.
     pub returning_loops: Vec<ReturningLoop>,
+}
+
+/// How the fringe with Y90 lies to that with X90, if the qubit is above the drive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Quadrature {
+    /// By a quarter period, as when the second of two half flips has the axis.
+    Lags,
+    Leads,
+    /// The gates give no such pair of fringes, as in an echo.
+    Neither,
 }
 
 /// The time between shots, in seconds.

@@ -6,7 +6,7 @@ pub(crate) mod delimited;
 use indexmap::IndexMap;
 use num_complex::Complex32;
 
-pub(crate) use self::conditions::{CYCLE_SIGN, Conditions, Rest, ReturningLoop};
+pub(crate) use self::conditions::{CYCLE_SIGN, Conditions, Quadrature, Rest, ReturningLoop};
 use crate::units::Unit;
 
 /// The values of one column.

@@ -53,13 +53,43 @@ fn ramsey_finds_a_qubit_far_beyond_the_nyquist_limit() {
     }
 }
 
+fn ramsey_with(offset: f64, steps: &str) -> Ran {
+    let steps = steps.replace("AXIS", "gate: '{{ axis }}'").replace("HALF", "wait: '{{ delay / 2 }}'");
+    let recipe = format!("extends: ramsey\nname: other\nsequence: [{steps}, measure]");
+    mistuned(offset).write("other.yaml", recipe).run("run other.yaml --device device.yaml --seed 1 --json")
+}
+
 #[test]
-fn the_sign_is_right_with_the_axis_on_the_first_gate() {
-    let recipe = "extends: ramsey\nname: first\nsequence:\n  - gate: '{{ axis }}'\n  - wait: '{{ delay }}'\n  \
-                  - gate: X90\n  - measure\n";
-    for offset in [-1e6, 1e6] {
-        let ran =
-            mistuned(offset).write("first.yaml", recipe).ok("run first.yaml --device device.yaml --seed 1");
-        near(ran.value("qubit_frequency"), 5.1e9, 5e3);
+fn the_sign_of_the_detuning_follows_from_the_gates() {
+    for steps in [
+        "AXIS, HALF, HALF, gate: X90",
+        "AXIS, HALF, HALF, gate: Xm90",
+        "AXIS, gate: X180, HALF, HALF, gate: X90",
+        "gate: X90, HALF, HALF, gate: X180, AXIS",
+        "gate: X180, gate: X90, HALF, HALF, AXIS",
+    ] {
+        for offset in [-1e6, 1e6] {
+            near(ramsey_with(offset, steps).exits(0).value("qubit_frequency"), 5.1e9, 5e3);
+        }
     }
+}
+
+#[test]
+fn an_echo_gives_no_qubit_frequency() {
+    let ran = ramsey_with(1e6, "gate: X90, HALF, gate: X180, HALF, AXIS");
+    assert!(ran.json()["results"]["qubit_frequency"].is_null(), "{}", ran.stdout);
+}
+
+#[test]
+fn a_detuning_that_the_noise_hides_is_in_the_error_bar() {
+    let (lab, mut doubted) = (mistuned(18e6), 0);
+    for seed in 1..=8 {
+        let ran = lab.run(&format!("run rabi --device device.yaml --set averages=30 --seed {seed} --json"));
+        let pi = &ran.json()["results"]["pi_amplitude"];
+        if let Some((value, error)) = pi["value"].as_f64().zip(pi["error"].as_f64()) {
+            near(value, 0.487, 2.0 * error);
+            doubted += u32::from(ran.stdout.contains("the noise hides whether"));
+        }
+    }
+    assert!(doubted >= 1);
 }

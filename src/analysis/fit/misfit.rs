@@ -145,8 +145,8 @@ impl<'a> Misfit<'a> {
             return None;
         }
         let influence = self.plain.influence(&quantity)?;
-        let variance = self.rich.as_ref().unwrap_or(self.plain).variance;
-        if self.estimate(&quantity).1 < MATTERS * (variance * dot(&influence, &influence)).sqrt() {
+        let without = self.rich.as_ref().unwrap_or(self.plain).white_deviation(&influence);
+        if self.estimate(&quantity).1 < MATTERS * without {
             return None;
         }
         let patterns = if self.patterns.is_empty() { &[Pattern::Drift] } else { &self.patterns[..] };
@@ -208,7 +208,7 @@ impl<'a> Residuals<'a> {
             return None;
         }
         let (before, after) = (self.fit.residuals(), self.fit.residuals_with(&terms));
-        let improvement = local_improvement(before, &after, parameters, terms.len());
+        let improvement = local_improvement(before, &after, parameters);
         Some(Finding { pattern, improvement, trials, terms })
     }
 

@@ -26,16 +26,23 @@ pub(super) enum Form {
 }
 
 impl Form {
-    /// The shape from which to start, given the parameters of the plain form.
-    pub fn start(self, plain: &[f64]) -> Vec<f64> {
-        let slope = plain[0];
+    /// The shape from which to start, given the mean slope of the angle.
+    pub fn start(self, slope: f64) -> Vec<f64> {
         match self {
             Form::Plain => vec![slope],
             Form::Compressed => vec![slope, 0.0],
-            Form::Saturated => vec![1.1 * slope, 0.5],
+            Form::Saturated => vec![1.15 * slope, 0.8],
             Form::Fading => vec![slope, 0.0, 0.0],
-            // The plain form makes up for the sharp start with a phase, but has the first extremum about right.
-            Form::Unrested => vec![PI / Form::Plain.half_turn(plain), 0.2],
+            Form::Unrested => vec![slope, 0.2],
+        }
+    }
+
+    /// By how much it must lower χ² to win over the plain form. Noise does so about once in 2000.
+    pub fn handicap(self) -> f64 {
+        match self {
+            Form::Plain => 0.0,
+            Form::Compressed | Form::Saturated | Form::Unrested => 12.0,
+            Form::Fading => 18.0,
         }
     }
 
@@ -85,12 +92,12 @@ impl Form {
         (0..12).fold(target / shape[0], |v, _| v - (self.angle(shape, v) - target) / slope(v))
     }
 
-    /// For the picture's legend.
+    /// For the picture's legend, and for notes.
     pub fn name(self) -> Option<&'static str> {
         match self {
             Form::Plain => None,
-            Form::Compressed | Form::Saturated => Some("changing pace"),
-            Form::Fading => Some("changing pace and fading"),
+            Form::Compressed | Form::Saturated => Some("with a changing pace"),
+            Form::Fading => Some("with a fading contrast"),
             Form::Unrested => Some("with leftover excitation"),
         }
     }

@@ -5,9 +5,10 @@ mod form;
 use std::f64::consts::{PI, TAU};
 
 use self::form::{Form, TERMS, phase, split};
-use super::misfit::Misfit;
+use super::misfit::{Misfit, Suspect};
 use super::model::{Context, Fitted, Parameter, Reading, Value};
 use super::record::{Record, unexplained};
+use super::rivals::{Choice, Rivals};
 use super::spectrum::{Spectrum, finest_step};
 use crate::analysis::Refusal;
 use crate::analysis::noise::Drift;
@@ -61,9 +62,9 @@ pub(super) fn fit(record: &Record, context: &Context) -> Result<Fitted, Refusal>
     };
     let plain = oscillation.plain().ok_or_else(|| context.no_solution())?;
     let turns = plain.parameters[0].abs() / TAU;
-    let (form, solution) = oscillation.best_form(plain, turns);
-    let reading = oscillation.judge(form, &solution, turns).map_err(Refusal);
-    let parameters = solution.parameters;
+    let choice = oscillation.best_form(plain, turns);
+    let reading = oscillation.judge(&choice, turns).map_err(Refusal);
+    let (form, parameters) = (choice.form, choice.solution.parameters);
     let curve = move |x: f64, _| {
         let (shape, factors) = split(&parameters);
         form.terms(shape, x / reach).iter().zip(factors).map(|(term, factor)| term * factor).sum()
@@ -85,52 +86,54 @@ impl Oscillation<'_> {
         })
     }
 
-    /// A richer form is taken only where the data demand it, since a plain cosine would then misplace pi.
-    fn best_form(&self, plain: Solution, turns: f64) -> (Form, Solution) {
-        let count = self.v.len();
-        if count < FEWEST_TO_BEND || (count >= LONG_RECORD && Drift::evident(&plain.residuals) == Drift::NONE)
-        {
-            return (Form::Plain, plain);
-        }
-        let mut forms = Vec::new();
-        if turns > TURNS_TO_BEND {
-            forms.extend([Form::Compressed, Form::Saturated]);
-        }
-        if self.context.table.conditions.rest.is_some() {
-            forms.push(Form::Unrested);
-        }
-        if turns > TURNS_TO_FADE {
-            forms.push(Form::Fading);
-        }
-        let (first, mut best) = (plain.parameters.clone(), (Form::Plain, plain));
-        for form in forms {
-            let basis = |shape: &[f64], out: &mut [f64]| form.basis(&self.v, shape, out);
-            let Some(solution) = Solution::separable(&form.start(&first), &self.y, TERMS, basis) else {
-                continue;
-            };
-            let parameters = solution.parameters.len();
-            let (background, model) = (&best.1.residuals, &solution.residuals);
-            let is_better = match parameters - best.1.parameters.len() {
-                0 => solution.misfit() < best.1.misfit(),
-                extra => Contest { background, model, parameters, extra, trials: 1.0 }.beats_white_noise(),
-            };
-            if is_better && form.allows(split(&solution.parameters).0) {
-                best = (form, solution);
-            }
-        }
-        best
+    /// The |v| at which the signal is farthest from where it starts.
+    fn farthest_swing(&self) -> f64 {
+        let points = || self.v.iter().zip(&self.y);
+        let start = points().min_by(|a, b| a.0.abs().total_cmp(&b.0.abs())).map_or(0.0, |(_, y)| *y);
+        let farthest = points().max_by(|a, b| (a.1 - start).abs().total_cmp(&(b.1 - start).abs()));
+        farthest.map_or(1.0, |(v, _)| v.abs())
     }
 
-    fn judge(&self, form: Form, solution: &Solution, turns: f64) -> Result<Reading, String> {
+    /// A richer form is taken only where the data demand it, since a plain cosine would then misplace pi.
+    fn best_form(&self, plain: Solution, turns: f64) -> Choice<Form> {
+        let count = self.v.len();
+        let is_worth_trying = count >= FEWEST_TO_BEND
+            && (count < LONG_RECORD || Drift::evident(&plain.residuals) != Drift::NONE);
+        // Within about a turn, the plain form takes up a change of pace in its phase, and its slope is far off.
+        let (mut slopes, extremum) = (vec![plain.parameters[0]], self.farthest_swing());
+        if turns <= TURNS_TO_FADE {
+            slopes.push(PI / extremum);
+        }
+        let has_room_to_bend = turns > TURNS_TO_BEND || extremum < 0.5 / TURNS_TO_BEND;
+        let forms = [
+            (Form::Compressed, has_room_to_bend),
+            (Form::Saturated, has_room_to_bend),
+            (Form::Unrested, self.context.table.conditions.rest.is_some()),
+            (Form::Fading, turns > TURNS_TO_FADE),
+        ];
+        let mut rivals = Rivals::new(Form::Plain, plain);
+        for (form, _) in forms.into_iter().filter(|(_, applies)| is_worth_trying && *applies) {
+            let starts: Vec<Vec<f64>> = slopes.iter().map(|slope| form.start(*slope)).collect();
+            let basis = |shape: &[f64], out: &mut [f64]| form.basis(&self.v, shape, out);
+            let solution = Solution::separable_from_best(&starts, starts.len(), &self.y, TERMS, basis);
+            let allowed = solution.filter(|solution| form.allows(split(&solution.parameters).0));
+            rivals.add(form, form.handicap(), allowed);
+        }
+        rivals.choose()
+    }
+
+    fn judge(&self, choice: &Choice<Form>, turns: f64) -> Result<Reading, String> {
+        let (form, solution) = (choice.form, &choice.solution);
         self.check_that_it_oscillates(solution)?;
         let (context, x, reach) = (self.context, &self.context.stage.x, self.reach.abs());
         let covariance = solution.separable_covariance(TERMS, |shape, out| form.basis(&self.v, shape, out));
         let places: Vec<f64> = self.record.points.iter().map(|point| point.x).collect();
-        let misfit = Misfit::find(&covariance, &places, &[]);
+        let misfit = Misfit::find(&covariance, &places, self.other_pace(form, solution).as_slice());
         let (pi_of, frequency_of) =
             (|p: &[f64]| form.half_turn(p) * reach, |p: &[f64]| p[0].abs() / reach / TAU);
         let (pi, frequency, offset) =
             (misfit.estimate(pi_of), misfit.estimate(frequency_of), misfit.estimate(phase));
+        let (pi, doubt) = choice.widen(pi, |loser| loser.form.half_turn(&loser.parameters) * reach);
 
         let is_within_reach = pi.0 <= FARTHEST_PI * reach;
         let angle = |v: f64| form.angle(split(&solution.parameters).0, v);
@@ -173,6 +176,9 @@ impl Oscillation<'_> {
 
         let mut notes = Vec::from_iter(self.note_on_phase(offset, pi.is_ok()));
         notes.extend(form.note(split(&solution.parameters).0, x));
+        notes.extend(doubt.filter(|_| form == Form::Plain).and_then(|loser| loser.form.name()).map(|name| {
+            format!("an oscillation {name} fits nearly as well, which the error bar allows for")
+        }));
         notes.extend(misfit.note(context, pi_of).or_else(|| misfit.note(context, frequency_of)));
         let mark = |pi: &(f64, f64)| Mark::Vertical { x: pi.0 * self.reach.signum(), label: "π".into() };
         let marks = pi.iter().map(mark).collect();
@@ -186,6 +192,19 @@ impl Oscillation<'_> {
             (Parameter::Offset, Ok(misfit.estimate(|p| split(p).1[2]))),
         ];
         Ok(Reading { form: form.name().map(Into::into), values, notes, marks })
+    }
+
+    /// A real drive compresses neither as a cubic nor as tanh, so the angle may have a fifth power too.
+    fn other_pace(&self, form: Form, solution: &Solution) -> Option<Suspect> {
+        let (shape, factors) = split(&solution.parameters);
+        let change = |&v: &f64| {
+            let [cos, sin, _] = form.terms(shape, v);
+            v.powi(5) * (factors[1] * cos - factors[0] * sin)
+        };
+        matches!(form, Form::Compressed | Form::Saturated | Form::Fading).then(|| Suspect::Shape {
+            name: "a further change of pace",
+            terms: vec![self.v.iter().map(change).collect()],
+        })
     }
 
     fn check_that_it_oscillates(&self, solution: &Solution) -> Result<(), String> {

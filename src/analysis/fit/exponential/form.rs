@@ -215,22 +215,26 @@ impl<'a> Decay<'a> {
             && found.improvement > STEPPED / 2.0
             && self.u.get(BEFORE_A_STEP - 1).is_some_and(|&u| u < at)
         {
-            for in_gain in [false, true] {
-                let form = Form::Stepped { at, in_gain };
-                let Some(stepped) = self.solve_for_rate(form) else { continue };
-                let (background, model, parameters) =
-                    (covariance.residuals(), &stepped.residuals, stepped.parameters.len());
-                let mut handicap = STEPPED + 2.0 * found.trials.ln();
-                // Drift is apt to look like a step. One that it could explain may cast doubt, but not win.
-                if !(Contest { background, model, parameters, extra: parameters - 3, trials: 1.0 })
-                    .beats_drift()
-                {
-                    handicap = handicap.max(improvement(background, model, parameters) + ALSO_IN_GAIN);
-                }
-                rivals.add(form, handicap + ALSO_IN_GAIN * f64::from(in_gain), Some(stepped));
-            }
+            self.add_steps(&mut rivals, at, STEPPED + 2.0 * found.trials.ln());
         }
         rivals.choose()
+    }
+
+    fn add_steps(&self, rivals: &mut Rivals<Form>, at: f64, mut handicap: f64) {
+        let forms = [false, true].map(|in_gain| Form::Stepped { at, in_gain });
+        let (fits, background) = (forms.map(|form| self.solve_for_rate(form)), &rivals.plainest().residuals);
+        let beats_drift = |fit: &Solution| {
+            let (model, parameters) = (&fit.residuals, fit.parameters.len());
+            Contest { background, model, parameters, extra: parameters - 3, trials: 1.0 }.beats_drift()
+        };
+        // Drift is apt to look like a step. One that it could explain may cast doubt, but not win.
+        if !fits.iter().flatten().any(beats_drift) {
+            let to_lose = |fit: &Solution| improvement(background, &fit.residuals, 4) + ALSO_IN_GAIN;
+            handicap = fits.iter().flatten().map(to_lose).fold(handicap, f64::max);
+        }
+        for ((form, fit), more) in forms.into_iter().zip(fits).zip([0.0, ALSO_IN_GAIN]) {
+            rivals.add(form, handicap + more, fit);
+        }
     }
 
     fn add_smooth_forms(&self, rivals: &mut Rivals<Form>, rate: f64) {

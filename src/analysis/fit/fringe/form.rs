@@ -8,6 +8,7 @@ use crate::analysis::fit::model::Context;
 use crate::analysis::fit::record::Record;
 use crate::analysis::fit::spectrum::Spectrum;
 use crate::analysis::solver::{Covariance, Solution};
+use crate::table::Quadrature;
 
 /// What oscillates. Its shape starts with the angular frequency and, unless it is steady, the rate of decay.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,6 +20,8 @@ pub(super) enum Wave {
     /// shape goes on with half their distance and, unless they are equally strong, their imbalance.
     Split {
         equal: bool,
+        /// Exponential or Gaussian.
+        envelope: Envelope,
     },
     /// Two tones of any strength and phase. The shape goes on with the second frequency.
     Beating,
@@ -41,8 +44,8 @@ impl Wave {
         match self {
             Wave::Steady => 1,
             Wave::Single(envelope) => 1 + envelope.parameters(),
-            Wave::Split { equal: true } | Wave::Beating => 3,
-            Wave::Split { equal: false } => 4,
+            Wave::Split { equal: true, .. } | Wave::Beating => 3,
+            Wave::Split { equal: false, .. } => 4,
         }
     }
 
@@ -53,7 +56,7 @@ impl Wave {
     /// The envelope, as a fraction of its height at the start of the record.
     pub fn fading(self, shape: &[f64], lead: f64, u: f64) -> f64 {
         match self {
-            Wave::Single(envelope) if self != DAMPED => {
+            Wave::Single(envelope) | Wave::Split { envelope, .. } if envelope != Envelope::Exponential => {
                 (envelope.exponent(&shape[1..], lead) - envelope.exponent(&shape[1..], lead + u)).exp()
             }
             _ => (-self.rate(shape) * u).exp(),
@@ -62,7 +65,7 @@ impl Wave {
 
     /// Of [`Wave::Split`]: from −1 to 1, as the lower or the upper tone is alone.
     pub fn imbalance(self, shape: &[f64]) -> f64 {
-        if self == (Wave::Split { equal: false }) { shape[3] } else { 0.0 }
+        if matches!(self, Wave::Split { equal: false, .. }) { shape[3] } else { 0.0 }
     }
 
     /// For a message or a legend.
@@ -70,6 +73,7 @@ impl Wave {
         match self {
             Wave::Steady => "no decay".into(),
             Wave::Single(envelope) => format!("{} envelope", envelope.name(&shape[1..])),
+            Wave::Split { envelope: Envelope::Gaussian, .. } => "two tones that beat, each Gaussian".into(),
             Wave::Split { .. } | Wave::Beating => "two tones that beat".into(),
         }
     }
@@ -120,14 +124,17 @@ pub(super) struct Fringe<'a> {
     pub signed: bool,
     /// What Y90 in place of X90 does to the fringe's phasor.
     pub quarter_turn: Complex64,
+    /// The gates are such that the sign of the frequency is that of the detuning.
+    pub tells_side: bool,
 }
 
 impl<'a> Fringe<'a> {
     pub fn new(record: &'a Record, context: &'a Context<'a>) -> Self {
-        let (u, first_gates) = (record.fractions(), &context.table.conditions.first_gate_variables);
-        // With the qubit above the drive, the fringe lags by a quarter period if Y90 is the last
-        // gate, and leads by as much if it is the first.
-        let is_first = context.stage.axis.as_ref().is_some_and(|axis| first_gates.contains(axis));
+        let (u, mut known) = (record.fractions(), context.table.conditions.quadratures.iter());
+        // A table that says nothing of its gates is taken for a plain Ramsey sequence.
+        let quadrature = known
+            .find(|(name, _)| context.stage.axis.as_ref() == Some(name))
+            .map_or(Quadrature::Lags, |found| found.1);
         Fringe {
             record,
             context,
@@ -136,7 +143,8 @@ impl<'a> Fringe<'a> {
             y: record.real(),
             lead: record.start / record.span(),
             signed: record.quadratures().filter(|points| 4 * points.len() > record.points.len()).count() == 2,
-            quarter_turn: if is_first { Complex64::I } else { -Complex64::I },
+            quarter_turn: if quadrature == Quadrature::Leads { Complex64::I } else { -Complex64::I },
+            tells_side: quadrature != Quadrature::Neither,
         }
     }
 

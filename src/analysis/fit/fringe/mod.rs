@@ -150,7 +150,7 @@ impl Fringe<'_> {
                 None if p[1] > 2.0 => "the decay is too uncertain; raise averages".to_owned(),
                 None => too_little(),
             })?;
-        if let Wave::Single(envelope) = wave {
+        if let Wave::Single(envelope) | Wave::Split { envelope, .. } = wave {
             notes.extend(envelope.note(&p[1..], "envelope"));
         }
         let (estimate, doubt) = choice.widen(own, |loser| span / loser.form.wave.rate(&loser.parameters));
@@ -299,7 +299,10 @@ impl Fringe<'_> {
             _ if self.context.imported => Err("an imported table does not tell the drive's frequency".into()),
             None => Err("the stage has no `drive_frequency`".into()),
             Some(_) if !self.signed => {
-                Err("its side of the drive shows only with both X90 and Y90 as the last gate".into())
+                Err("its side of the drive shows only with both X90 and Y90 as one of the half flips".into())
+            }
+            Some(_) if !self.tells_side => {
+                Err("these gates do not tell its side of the drive; they may undo the precession, as an echo does".into())
             }
             Some(drive) => Ok((drive.0 + fringe, error)),
         }

@@ -1,13 +1,13 @@
 //! Finding the fringe: first its frequency and its baseline, and then its envelope or second tone.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
 use num_complex::Complex64;
 
 use super::form::{DAMPED, Form, Fringe, Wave};
 use crate::analysis::fit::envelope::Envelope;
 use crate::analysis::fit::rivals::{Choice, Rivals, hints_at};
-use crate::analysis::noise::sum_of_squares;
+use crate::analysis::noise::{Drift, sum_of_squares};
 use crate::analysis::solver::Solution;
 
 /// Structure in the residuals, as a fraction of the fringe, that is worth a search for another tone.
@@ -145,8 +145,9 @@ impl Fringe<'_> {
         let mut enter = |wave: Wave, handicap: f64, starts: &[Vec<f64>]| {
             for &sloping in baselines.iter().filter(|&&sloping| !(sloping && wave == Wave::Beating)) {
                 let form = Form { wave, sloping };
-                let solution =
-                    self.solve(form, starts).filter(|found| self.is_sound(wave, &found.parameters));
+                let solution = self
+                    .solve(form, starts)
+                    .filter(|found| self.is_sound(wave, &found.parameters) && !self.is_mimicry(form, found));
                 rivals.add(form, handicap + of_baseline(sloping), solution);
             }
         };
@@ -164,7 +165,6 @@ impl Fringe<'_> {
             }
             let equal =
                 with_rates(&|[one, other], rate| vec![(one + other) / 2.0, rate, (other - one) / 2.0]);
-            enter(Wave::Split { equal: true }, SPLIT, &equal);
             // With one tone the stronger, the plain fit lies near that one.
             let unequal = [-0.4, 0.4].map(|imbalance: f64| {
                 with_rates(&|[one, other], rate| {
@@ -172,7 +172,11 @@ impl Fringe<'_> {
                     vec![slope - imbalance.signum() * half, rate, half, imbalance]
                 })
             });
-            enter(Wave::Split { equal: false }, SPLIT_UNEQUALLY, &unequal.concat());
+            for envelope in [Envelope::Exponential, Envelope::Gaussian] {
+                let more = envelope.handicap();
+                enter(Wave::Split { equal: true, envelope }, SPLIT + more, &equal);
+                enter(Wave::Split { equal: false, envelope }, SPLIT_UNEQUALLY + more, &unequal.concat());
+            }
         }
         if is_notable {
             enter(Wave::Beating, BEATING, &with_rates(&|[one, other], rate| vec![one, rate, other]));
@@ -187,6 +191,12 @@ impl Fringe<'_> {
         peaks.map(|peak| if self.signed { peak } else { peak.copysign(slope) }).collect()
     }
 
+    /// Two Gaussian tones can follow most of a jump in the frequency. They count only if they leave no structure.
+    fn is_mimicry(&self, form: Form, solution: &Solution) -> bool {
+        matches!(form.wave, Wave::Split { envelope: Envelope::Gaussian, .. })
+            && Drift::evident(&solution.residuals) != Drift::NONE
+    }
+
     fn is_sound(&self, wave: Wave, p: &[f64]) -> bool {
         /// The weaker of two close tones has at least a twentieth of their amplitude.
         const MOST_IMBALANCE: f64 = 0.9;
@@ -195,9 +205,12 @@ impl Fringe<'_> {
         match wave {
             Wave::Steady => true,
             Wave::Single(envelope) => envelope.is_sound(&p[1..]),
-            Wave::Split { .. } => {
+            Wave::Split { envelope, .. } => {
                 let are_close = p[0].abs() > SLOW.max(4.0 * p[2].abs());
-                are_close && p[1] > -MOST_GROWTH && wave.imbalance(p).abs() < MOST_IMBALANCE
+                // Without a node before they fade, Gaussian tones only mimic another fault, such as a jump.
+                let has_node = p[1] > 0.0 && p[2].abs() > FRAC_PI_2 * p[1].max(1.0);
+                let fades = if envelope == Envelope::Exponential { p[1] > -MOST_GROWTH } else { has_node };
+                are_close && fades && wave.imbalance(p).abs() < MOST_IMBALANCE
             }
             // Two free tones that never beat within the record only mimic another envelope.
             Wave::Beating => {

@@ -7,12 +7,12 @@
 use std::f64::consts::PI;
 
 use super::lorentzians::Plain;
-use super::{DECISIVE, MOST_STRUCTURE, Trace, lorentzian};
+use super::{MOST_STRUCTURE, Trace, lorentzian};
 use crate::analysis::fit::features::{less_best_point, means};
 use crate::analysis::fit::misfit::Misfit;
 use crate::analysis::fit::model::{Fitted, Parameter, Reading};
 use crate::analysis::noise::structure;
-use crate::analysis::significance::Contest;
+use crate::analysis::significance::{Contest, local_improvement};
 use crate::analysis::solver::Solution;
 use crate::figure::Mark;
 
@@ -28,6 +28,8 @@ const POLISHED: usize = 6;
 const SLIGHT_STRUCTURE: f64 = 0.05;
 /// The fringes are at least this share of the envelope, and at most its inverse; in theory they are equal.
 const LEAST_CONTRAST: f64 = 0.4;
+/// By how much fringes must lower χ² to win over Lorentzians.
+const HANDICAP: f64 = 16.0;
 
 /// The terms at u, for a shape of centre, log Ω and θ.
 fn terms(shape: &[f64]) -> impl Fn(f64) -> [f64; TERMS] + use<> {
@@ -99,7 +101,11 @@ pub(super) fn fit(trace: &Trace, plain: Option<&Plain>) -> Option<Fitted> {
         envelope * first + even * second + odd * third + offset
     };
     let fitted = trace.fitted(curve, Ok(reading));
-    let is_better = plain.is_none_or(|plain| trace.gain(&plain.fitted, &fitted) > DECISIVE);
+    // Populations are noisiest on the line, where fringes can follow the noise.
+    let residuals =
+        |fit: &Fitted| Vec::from_iter(trace.record.points.iter().map(|point| fit.residual(point).re));
+    let gain = |plain: &Plain| local_improvement(&residuals(&plain.fitted), &residuals(&fitted), 7);
+    let is_better = plain.is_none_or(|plain| gain(plain) > HANDICAP);
     (is_better && center.1 < rate * trace.record.span()).then_some(fitted)
 }
 

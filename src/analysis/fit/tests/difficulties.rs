@@ -114,14 +114,18 @@ fn the_start_of_a_fast_decay_is_no_glitch() {
 
 #[test]
 fn points_without_one_excited_shot_keep_a_finite_weight() {
-    let (x, mut random) = (evenly(0.0, 300e-6, 51), random(1));
+    let (x, mut random, mut noted) = (evenly(0.0, 300e-6, 51), random(1), 0);
     let mut count = |p: f64| (0..1000).filter(|_| random.random_bool(p)).count() as f64 / 1000.0;
-    let population: Vec<f64> = x.iter().map(|x| count(0.95 * (-x / 25e-6).exp())).collect();
-    assert!(population.iter().filter(|&&p| p == 0.0).count() > 10);
-    let analysis =
-        fit(DECAY, &Table::default().with("x", Unit::Second, x).with("population", Unit::None, population));
-    assert_gives(&analysis, "t", 25e-6, 1e-6);
-    assert!(analysis.results["t"].error > 0.1e-6 && analysis.reasons.is_empty(), "{analysis:?}");
+    for _ in 0..100 {
+        let population: Vec<f64> = x.iter().map(|x| count(0.95 * (-x / 25e-6).exp())).collect();
+        assert!(population.iter().filter(|&&p| p == 0.0).count() > 10);
+        let table = Table::default().with("x", Unit::Second, x.clone());
+        let analysis = fit(DECAY, &table.with("population", Unit::None, population));
+        let time = &analysis.results["t"];
+        assert!((time.value - 25e-6).abs() < (4.0 * time.error).max(1e-6) && time.error > 0.1e-6, "{time:?}");
+        noted += u32::from(!analysis.reasons.is_empty());
+    }
+    assert!(noted <= 4, "{noted} plain records carry a note");
 }
 
 #[test]

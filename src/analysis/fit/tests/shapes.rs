@@ -28,11 +28,12 @@ fn measured(random: &mut Random, end: f64, points: usize, curve: impl Fn(f64) ->
 }
 
 /// Of the records, how many give the result, how many of those miss the truth by over three error
-/// bars and 3 %, and how many have one of the words in a note or a refusal.
+/// bars and 3 %, how many even by over four, and how many have one of the words in a note or a refusal.
 #[derive(Debug, Default)]
 struct Tally {
     given: u32,
     wrong: u32,
+    far_off: u32,
     named: u32,
 }
 
@@ -51,6 +52,7 @@ fn tally(words: &[&str], mut draw: impl FnMut(&mut Random) -> (Analysis, f64)) -
         if (1e6 * time.value - truth).abs() > (3e6 * time.error).max(0.03 * truth) {
             println!("wrong: {time:?}, not {truth}: {:?}", analysis.reasons);
             tally.wrong += 1;
+            tally.far_off += u32::from((time.value - 1e-6 * truth).abs() > 4.0 * time.error);
         }
     }
     println!("{words:?}: {tally:?}");
@@ -112,17 +114,20 @@ fn plain_data_keep_the_plain_form() {
 
 #[test]
 fn a_step_in_the_read_out_is_named_and_allowed_for() {
-    for (in_gain, named) in [(false, 75), (true, 25)] {
-        let found = tally(&["step"], |random| {
+    let [in_level, in_gain] = [false, true].map(|in_gain| {
+        tally(&["step"], |random| {
             let (at, size) = (random.random_range(15.0..120.0), [-0.1, 0.1][random.random_range(0..2)]);
             let curve = |x: f64| {
                 let level = 0.3 + (-x / 30.0).exp();
                 level + size * f64::from(x > at) * if in_gain { level } else { 1.0 }
             };
             (fit(DECAY, &measured(random, 150.0, 51, curve)), 30.0)
-        });
-        assert_honest(found, 90, named);
-    }
+        })
+    });
+    assert_honest(in_level, 90, 75);
+    // Late in the decay, a step in the gain is as small as the noise, so a third of them cannot be seen.
+    assert!(in_gain.given >= 90 && in_gain.named >= 50, "{in_gain:?}");
+    assert!(in_gain.wrong <= 10 && in_gain.far_off <= 1, "{in_gain:?}");
 }
 
 #[test]
@@ -148,6 +153,16 @@ fn two_close_tones_give_the_decay_of_each() {
         let (apart, share) = (random.random_range(0.02..0.1), random.random_range(0.3..0.7));
         let tones = |x: f64| share * fringe(x, 0.5) + (1.0 - share) * fringe(x, 0.5 + apart);
         (fit(FRINGE, &measured(random, 24.0, 301, |x| (-x / 20.0).exp() * tones(x))), 20.0)
+    });
+    assert_honest(found, 95, 95);
+}
+
+#[test]
+fn two_close_tones_may_have_a_gaussian_envelope() {
+    let found = tally(&["beat"], |random| {
+        let apart = random.random_range(0.08..0.15);
+        let tones = |x: f64| (fringe(x, 0.8) + fringe(x, 0.8 + apart)) / 2.0;
+        (fit(FRINGE, &measured(random, 24.0, 301, |x| (-(x / 14.0).powi(2)).exp() * tones(x))), 14.0)
     });
     assert_honest(found, 95, 95);
 }
