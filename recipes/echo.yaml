@@ -14,6 +14,7 @@ sequence:
   - wait: "{{ delay / 2 }}"
   - gate: Xm90
   - measure
+  - gate: X90    # every shot then starts alike, even if the calibration's t1 is too short
 cycle:           # only the echo changes sign with each quarter turn, so all that imperfect gates add cancels
   steps: {refocus_phase: [0 deg, 90 deg, 180 deg, 270 deg]}
   signs: [1, -1, 1, -1]

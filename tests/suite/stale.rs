@@ -47,6 +47,14 @@ fn the_echo_is_right_with_a_detuned_drive_or_a_wrong_pi() {
 }
 
 #[test]
+fn the_echo_is_right_when_the_qubit_hardly_relaxes_between_shots() {
+    let chip = Chip::new(2);
+    chip.change(json!({"t1": 200e-6, "t2": 40e-6})).believe(json!({"t1": 15e-6}));
+    let ran = chip.run("run echo --set max_delay=160us --set averages=100000").exits(0);
+    near(ran.value("t2_echo"), 40e-6, 1.2e-6);
+}
+
+#[test]
 fn a_detuning_that_would_shift_the_result_is_refused() {
     let chip = Chip::new(3);
     for (recipe, harmless, harmful) in [("rabi", 5e6, 25e6), ("fine_amplitude", 1e6, 4e6), ("drag", 5e4, 1e6)]
