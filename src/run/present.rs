@@ -68,6 +68,7 @@ impl Whereabouts<'_> {
         let calibration_path = options.calibration.clone().or(stored.calibration_path.clone());
         let lab = Lab { calibration_path, ..stored.clone() };
         let mut present = Present { lab, new_limits: None, rewired: Vec::new(), warnings: Vec::new() };
+        present.warnings.extend(self.warn_of_two_labs(options));
         let Some(path) = options.station.clone().or_else(|| self.station_file(stored)) else {
             present.warnings.extend(self.station_folder.filter(|_| stored.device.is_none()).map(|_| {
                 Problem::new("the lab's station file is not found, so only the stored limits hold")
@@ -103,6 +104,21 @@ impl Whereabouts<'_> {
         present.lab.station_folder = file.node.span.source.folder().to_owned();
         present.lab.station = Arc::new(file);
         Ok(present)
+    }
+
+    fn warn_of_two_labs(&self, options: &Options) -> Option<Problem> {
+        let origin = self.origin?;
+        let station = origin.station.as_deref().filter(|_| options.station.is_none());
+        let calibration = self.calibration_path.filter(|_| options.calibration.is_none());
+        let lab = station
+            .into_iter()
+            .chain(calibration)
+            .find_map(|path| origin.lab_elsewhere(path, self.folder))?;
+        let problem = Problem::new(format!(
+            "this began in {}, so the limits and the calibration of that lab are used, and not those of this folder",
+            lab.display()
+        ));
+        Some(problem.help("--station and --calibration name others"))
     }
 
     /// The lab's own file of the stored station.

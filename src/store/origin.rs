@@ -47,12 +47,21 @@ impl Origin {
         candidates.into_iter().find(|found| found.exists() && !found.starts_with(&folder))
     }
 
+    /// The lab of a run that is kept outside it, if the working directory is another with a file of that `path`.
+    pub fn lab_elsewhere(&self, path: &Path, folder: &Path) -> Option<&Path> {
+        let (path, folder) = (plain(path), plain(folder));
+        let namesake = plain(path.strip_prefix(&self.lab).ok()?);
+        let is_outside = folder == self.folder && !folder.starts_with(&self.lab);
+        (is_outside && namesake != path && namesake.exists() && path.exists()).then_some(&self.lab)
+    }
+
     /// The likeliest first.
     fn candidates(&self, path: &Path, folder: &Path) -> Vec<PathBuf> {
         let in_working_directory = path.strip_prefix(&self.lab).ok().map(plain);
         if folder == self.folder && !folder.starts_with(&self.lab) {
-            // Runs that are kept outside their lab do not move with it.
-            return in_working_directory.into_iter().chain([path.to_owned()]).collect();
+            // Runs that are kept outside their lab do not move with it. While it is there, it is their lab.
+            let moved = in_working_directory.filter(|_| !self.lab.is_dir());
+            return [path.to_owned()].into_iter().chain(moved).collect();
         }
         let is_of_another_lab = path.starts_with(&self.lab) && !folder.starts_with(&self.lab);
         let unmoved = (!is_of_another_lab).then(|| path.to_owned());

@@ -152,12 +152,17 @@ impl Readings {
         let file = File::open(path)?;
         let size = file.metadata()?.len();
         let (mut file, mut header) = (BufReader::new(file), [0; HEADER.len()]);
-        let frame_end = size.min(HEADER.len() as u64);
+        let mut frame_end = size.min(HEADER.len() as u64);
         if frame_end == HEADER.len() as u64 {
             file.read_exact(&mut header)?;
         }
+        let ([name @ .., version], [own_name @ .., own_version]) = (header, *HEADER);
+        if name == own_name && version.is_ascii_digit() && version > own_version {
+            return Err(io::Error::other("the journal is of a newer format; open it with a newer `runner`"));
+        }
+        // After a damaged header, nothing counts as sound.
         if header != *HEADER && header != [0; HEADER.len()] {
-            return Err(io::Error::other("the start of the journal is damaged, or it is of a newer format"));
+            frame_end = file.seek(SeekFrom::Start(0))?;
         }
         Ok(Self {
             file,

@@ -1,7 +1,9 @@
 //! The lab or the run's folder is not as it was at the stop.
 
+use std::process::Stdio;
+
 use super::{edit, kill_early, lab, queue_folder, record, without_optional_keys};
-use crate::crashes::values;
+use crate::crashes::{reach, values};
 use crate::formats::copy;
 use crate::lab::{Lab, Parquet};
 
@@ -105,6 +107,19 @@ fn a_copied_or_moved_lab_updates_its_own_calibration() {
         assert!(copied.read("calibration.yaml") != before);
         assert_eq!(moved.read("calibration.yaml"), copied.read("calibration.yaml"));
     }
+}
+
+#[test]
+fn a_run_that_is_kept_outside_its_lab_updates_that_lab_from_any_other() {
+    let (own, other, shelf) = (lab(), lab(), Lab::new());
+    let before = own.read("calibration.yaml");
+    let mut command = own.command("run t1 --update --seed 7 --realtime --json --out");
+    let mut child = command.arg(shelf.path("runs")).stdout(Stdio::null()).spawn().unwrap();
+    let folder = reach(&shelf, &mut child, "t1", 400);
+    child.kill().and_then(|()| child.wait()).unwrap();
+    other.run_with("resume", [folder]).exits(0).says(&["updated", "not those of this folder"]);
+    assert_eq!(other.read("calibration.yaml"), before);
+    assert_ne!(own.read("calibration.yaml"), before);
 }
 
 #[test]

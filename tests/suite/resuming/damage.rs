@@ -57,11 +57,16 @@ fn a_history_with_a_doubled_line_reverts() {
 
 #[test]
 fn a_flipped_bit_in_the_journal_is_reported_and_its_points_are_measured_again() {
+    // In the header, and in an early frame.
+    [2, 200].into_iter().for_each(flip_a_bit_and_resume);
+}
+
+fn flip_a_bit_and_resume(byte: usize) {
     let lab = lab();
     let folder = kill_early(&lab, "run t1", "t1");
     let journal = format!("{folder}/journal.bin");
     let mut bytes = std::fs::read(lab.path(&journal)).unwrap();
-    bytes[200] ^= 4;
+    bytes[byte] ^= 4;
     lab.write(&journal, &bytes);
     for command in ["analyze", "export", "resume"] {
         lab.run(&format!("{command} {folder}")).says(&["journal.bin is damaged"]);
