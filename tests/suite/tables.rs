@@ -97,6 +97,24 @@ fn a_bare_table_of_levels_is_offered_its_options_and_stops_the_wrong_ones() {
 }
 
 #[test]
+fn a_bare_table_of_magnitudes_and_radians_is_offered_its_options() {
+    for gain in [0.01, 1.0, 30.0] {
+        let rows = (0..201).map(|n| {
+            let detuning = 50e3 * (f64::from(n) - 100.0);
+            let notch = 1.0 - 0.7 / Complex64::new(1.0, 2.0 * detuning / 1e6);
+            let s21 = gain * (notch + 0.003 * Complex64::new(scatter(n), scatter(n + 500)));
+            format!("{},{},{}\n", 5.5e9 + detuning, s21.norm(), s21.arg())
+        });
+        let polar = "--column iq_amplitude=2:lin --column iq_phase=3:rad";
+        let lab = Lab::new();
+        lab.write("bare.csv", rows.collect::<String>())
+            .refuses("analyze bare.csv --as trans_sweep", &[polar]);
+        let ran = lab.ok(&format!("analyze bare.csv --as trans_sweep --column frequency=1:Hz {polar}"));
+        near(ran.value("q_loaded"), 5500.0, 60.0);
+    }
+}
+
+#[test]
 fn native_formats_are_named_by_their_content() {
     let hdf5 = b"\x89HDF\r\n\x1a\n";
     let files: [(Vec<u8>, &str); 9] = [

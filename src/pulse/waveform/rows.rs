@@ -137,6 +137,22 @@ pub(super) fn read(source: &Arc<Source>, warnings: &mut Notices) -> Result<Raw, 
     let named = headers.iter().rposition(|header| !header.text.is_empty()).map_or(0, |last| last + 1);
     let is_title =
         named == 1 && !is_known(&headers[0]) || widest.width() == 1 && !headers.iter().any(is_known);
+    // A slip such as `O.1` makes the first sample pass for a heading.
+    let is_mistyped = |header: &&Header| {
+        !is_known(header)
+            && !header.text.contains(' ')
+            && header.text.contains('.')
+            && header.text.contains(char::is_numeric)
+    };
+    if let Some(header) = headers.iter().find(is_mistyped) {
+        warnings.add("odd heading", &line_of(source, line), || {
+            Problem::new(format!(
+                "`{}` is no number, so this line is taken for a heading and not played",
+                header.text
+            ))
+            .help("correct it if it is a sample, or start the line with `#`")
+        });
+    }
     if named != widest.width() && is_headed && !is_title {
         if named != filled.len() || headers[..named].iter().any(|header| header.text.is_empty()) {
             let message = format!("there are {named} headings, but the rows have {} cells", filled.len());

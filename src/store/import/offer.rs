@@ -34,6 +34,17 @@ pub(super) fn options(raw: &Raw, request: &Request) -> Option<String> {
         _ => return None,
     };
     let caution = if doubt.is_some() { ", if that is the sweep's unit" } else { "" };
+    if let [first, second] = &columns[1..]
+        && is_spectrum
+        && sense::polar_units(first, second).is_none()
+        && sense::may_be_polar(first, second)
+    {
+        return Some(format!(
+            "The file has no header, and its values may be of two kinds: `{sweep} {signal}` reads I and Q, and \
+             `{sweep} {}` reads a magnitude and a phase{caution}",
+            polar([1, 2], ["lin", "rad"])
+        ));
+    }
     Some(format!("The file has no header; by its values, `{sweep} {signal}` reads it{caution}"))
 }
 

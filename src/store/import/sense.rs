@@ -98,7 +98,32 @@ pub(super) fn polar_units(first: &[f64], second: &[f64]) -> Option<[&'static str
             || (ratio / DEGREES_FOR_A_DECIBEL).ln().abs() < (ratio / if_linear).ln().abs();
         return Some([if is_level { "dB" } else { "lin" }, angle]);
     }
-    None
+    level_beside_radians(first, second, ratio).map(|level| [level, "rad"])
+}
+
+/// The unit of a positive column, if the one beside it looks like its phase in radians. `ratio` is that of
+/// their roughness.
+fn level_beside_radians(first: &[f64], second: &[f64], ratio: f64) -> Option<&'static str> {
+    /// A phase that is wrapped jumps by nearly a turn.
+    const WRAP: f64 = 0.8 * TAU;
+    /// The roughness of a magnitude and a phase is as expected if it is within this factor.
+    const NEAR: f64 = 2.5;
+    let ((low, high), (least, most)) = (range(first), range(second));
+    let (if_linear, if_level) = (1.0 / high, DEGREES_FOR_A_DECIBEL.to_radians());
+    let miss = |expected: f64| (ratio / expected).ln().abs();
+    let wraps = !exceeds_a_turn(second)
+        && roughness(second) < WRAP / 10.0
+        && second.windows(2).any(|pair| (pair[1] - pair[0]).abs() > WRAP);
+    // A circle in the I/Q plane is as wide as it is high.
+    let is_uneven = |ratio: f64| ratio.ln().abs() > MOST_ROUGHNESS_RATIO.ln();
+    let is_no_circle = is_uneven(ratio) && is_uneven((most - least) / (high - low));
+    let is_polar = wraps || is_no_circle && miss(if_linear).min(miss(if_level)) < NEAR.ln();
+    (low >= 0.0 && is_polar).then(|| if miss(if_level) < miss(if_linear) { "dB" } else { "lin" })
+}
+
+/// Whether two columns that look like I and Q could as well be a magnitude near 1 and a phase in radians.
+pub(super) fn may_be_polar(first: &[f64], second: &[f64]) -> bool {
+    range(first).0 >= 0.0 && !exceeds_a_turn(second)
 }
 
 /// The median size of the second differences.

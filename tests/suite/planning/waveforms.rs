@@ -30,6 +30,11 @@ fn headings_say_what_is_played() {
 }
 
 #[test]
+fn a_mistyped_first_sample_is_named() {
+    warns(lab_with(PULSE).write("w.csv", "O.1\n0.4\n0.7\n"), "r.yaml", "w.csv:1:", "`O.1` is no number");
+}
+
+#[test]
 fn an_ambiguous_file_stops_a_pulse_and_weights_alike() {
     for recipe in [PULSE, WEIGHTS] {
         for (text, place, words) in [
