@@ -28,7 +28,7 @@ pub(crate) fn key(name: &str) -> Option<&'static Key> {
 
 /// The keys that say how the qubit was operated when `name` was measured. A value does not hold
 /// once one of these has changed.
-pub(super) fn conditions_of(name: &str) -> &'static [&'static str] {
+pub(crate) fn conditions_of(name: &str) -> &'static [&'static str] {
     match name {
         // These are found by sweeping the bias.
         "bias" | "sweet_spot" | "flux_period" => &[],
@@ -46,7 +46,7 @@ pub(super) fn conditions_of(name: &str) -> &'static [&'static str] {
 
 /// By how much a condition may differ from `value` and still count as the same. These keys are
 /// themselves measured, so they move a little with every update.
-pub(super) fn negligible_change(condition: &str, value: f64) -> f64 {
+pub(crate) fn negligible_change(condition: &str, value: f64) -> f64 {
     match condition {
         // Far within any resonator's linewidth.
         "readout_frequency" => 10e3,

@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::file::{CalibrationFile, UpdateError};
 pub(crate) use self::history::Entry;
-pub(crate) use self::keys::{KEYS, QubitCalibration, key};
+pub(crate) use self::keys::{KEYS, QubitCalibration, conditions_of, key, negligible_change};
 pub(crate) use self::update::{Occasion, Update};
 use crate::document::{FileKind, Node, Problem, Problems, Source, Span, set_in_text};
 use crate::units::Unit;

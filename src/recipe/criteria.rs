@@ -70,16 +70,16 @@ impl Recipe {
                 .filter_map(|(key, bounds)| problems.keep(criteria.bounds(key, bounds)))
                 .collect();
         }
-        let mut trial = bound.scope.clone();
-        for (name, unit) in &criteria.outputs {
-            trial.define(name, Template::Fixed(Node::number(&Span::whole("", ""), 1.0, *unit)));
-        }
-        for (key, value) in criteria.update.entries() {
+        let trial = criteria.scope_with_results();
+        for (key, written) in criteria.update.entries() {
             problems.keep(update_unit(key).map_err(Problems::from).and_then(|unit| {
-                let value = trial.eval_or_null(value).map_err(|problems| {
+                let value = trial.eval_or_null(written).map_err(|problems| {
                     problems.also(" (in `update`; `update: {}` drops an inherited one)")
                 })?;
-                Ok(unit.filter(|_| !value.is_null()).map(|unit| value.in_unit(unit)).transpose()?)
+                // The made-up results say nothing of a bare number's size.
+                let has_unit = !value.is_null() && value.bare_number().is_none();
+                let is_typed = Template::names_in(written).is_empty() && !value.is_null();
+                Ok(unit.filter(|_| has_unit || is_typed).map(|unit| value.in_unit(unit)).transpose()?)
             }));
         }
         problems.or(criteria)
@@ -99,6 +99,15 @@ fn update_unit(key: &Node) -> Result<Option<Unit>, Problem> {
 }
 
 impl Criteria {
+    /// The names that `update` can use, with 1 standing in for every result.
+    pub(super) fn scope_with_results(&self) -> Scope {
+        let mut scope = self.scope.clone();
+        for (name, unit) in &self.outputs {
+            scope.define(name, Template::Fixed(Node::number(&Span::whole("", ""), 1.0, *unit)));
+        }
+        scope
+    }
+
     fn bounds(&self, key: &Node, bounds: &Node) -> Result<(String, [Option<f64>; 2]), Problems> {
         let known = self.outputs.iter().find(|(name, _)| name == key.as_str());
         let (name, unit) = known.ok_or_else(|| {

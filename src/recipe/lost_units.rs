@@ -7,8 +7,8 @@ use std::f64::consts::TAU;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::{Bound, Recipe};
-use crate::document::{Node, Notices, Problem, Template};
+use super::{Bound, Criteria, Recipe};
+use crate::document::{Node, Notices, Problem, Scope, Template};
 use crate::plan::Sweep;
 use crate::units::{Quantity, Unit, parse_symbol, show};
 
@@ -16,6 +16,9 @@ use crate::units::{Quantity, Unit, parse_symbol, show};
 const SHORTEST_TIME: f64 = 1e-9;
 /// A bare number that is added to a frequency is taken to be in hertz from here up.
 const SMALLEST_OFFSET: f64 = 1e3;
+/// A bare number beyond this is too large for volts on a chip's line, and one beyond the second for a correction.
+const MOST_VOLTS: f64 = 30.0;
+const MOST_ADDED_VOLTS: f64 = 2.0;
 /// A phase computed from counts alone may go round a few times, but degrees go far beyond this.
 const MOST_TURNS: f64 = 10.0;
 
@@ -45,7 +48,9 @@ pub(super) fn bare_beside(bare: &Node, model: &Node) -> Option<Problem> {
         Unit::Volt | Unit::Ampere => value.abs() >= 1.0,
         _ => false,
     };
-    (is_suspect && size != 1.0).then(|| {
+    let is_too_large = unit == Unit::Volt && value.abs() > MOST_VOLTS;
+    let symbol = if is_too_large && size == 1.0 { "mV" } else { symbol };
+    (is_suspect && size != 1.0 || is_too_large).then(|| {
         let (value, si) = (show(value, Unit::None), unit.symbol());
         let problem =
             bare.span.problem(format!("{value} has no unit, so it is {value} {si}; did you mean {symbol}?"));
@@ -70,17 +75,23 @@ impl Operands {
 /// Looks at a recipe's numbers, and collects what it finds.
 pub(crate) struct UnitCheck<'a> {
     recipe: &'a Recipe,
-    bound: &'a Bound,
     sweep: &'a Sweep,
+    /// The recipe's names, and the results that `update` can use.
+    scope: Scope,
     pub warnings: Notices,
     pub errors: Notices,
 }
 
 impl<'a> UnitCheck<'a> {
     /// Checks the sweep's phases and all arithmetic. The fields are then to be shown to it.
-    pub fn new(recipe: &'a Recipe, bound: &'a Bound, sweep: &'a Sweep) -> Self {
-        let mut check =
-            Self { recipe, bound, sweep, warnings: Notices::default(), errors: Notices::default() };
+    pub fn new(recipe: &'a Recipe, bound: &Bound, sweep: &'a Sweep, criteria: &Criteria) -> Self {
+        let mut check = Self {
+            recipe,
+            sweep,
+            scope: bound.scope.clone(),
+            warnings: Notices::default(),
+            errors: Notices::default(),
+        };
         for variable in &bound.variables {
             let counts = variable.node.get("points").map(|points| &points.span);
             let is_value = |node: &&Node| counts.is_none_or(|counts| !counts.same_place(&node.span));
@@ -103,15 +114,17 @@ impl<'a> UnitCheck<'a> {
             }
         }
         for node in recipe.node.scalars() {
-            for (inside, after) in node.as_str().split("{{").skip(1).filter_map(|part| part.split_once("}}"))
-            {
-                let symbol =
-                    after.trim_start().split([' ', ',', ']', '}', '{', '\n']).next().unwrap_or_default();
-                check.second_unit(node, inside.trim(), symbol);
+            for (inside, symbol) in expressions(node) {
+                check.second_unit(node, inside, symbol);
+                check.second_conversion(node, inside, symbol);
                 check.sum(node, inside);
             }
         }
-        check
+        let of_recipe = std::mem::replace(&mut check.scope, criteria.scope_with_results());
+        for node in recipe.section("update").scalars() {
+            expressions(node).for_each(|(inside, _)| check.sum(node, inside));
+        }
+        Self { scope: of_recipe, ..check }
     }
 
     /// The value of an expression, with each sweep variable at the end that is farther from zero.
@@ -123,7 +136,7 @@ impl<'a> UnitCheck<'a> {
             let size = |point| variable.number(point).unwrap_or(0.0).abs();
             variable.value(if size(0) > size(last) { 0 } else { last })
         };
-        self.bound.scope.compile(&node).ok()?.eval(&far_end).ok()?.quantity()
+        self.scope.compile(&node).ok()?.eval(&far_end).ok()?.quantity()
     }
 
     fn operands(&self, template: &str) -> Operands {
@@ -174,6 +187,35 @@ impl<'a> UnitCheck<'a> {
         });
     }
 
+    /// `"{{ turn * pi / 180 }}"`, where `turn` has a unit and so is in radians already.
+    fn second_conversion(&mut self, node: &Node, expression: &str, symbol: &str) {
+        if parse_symbol(symbol).is_some() || !expression.contains(['*', '/']) {
+            return;
+        }
+        let paths = Template::paths_in(&format!("{{{{ {expression} }}}}"));
+        let mut names = paths.iter().filter(|path| *path != "pi");
+        let (Some(name), None) = (names.next(), names.next()) else { return };
+        let Some((operand, result)) = self.value(name).zip(self.value(expression)) else { return };
+        let is_written = |scalar: &Node| scalar.quantity().is_some_and(|value| value.unit != Unit::None);
+        let (vars, swept) = (self.recipe.section("vars"), self.recipe.section("sweep"));
+        let written = swept.items().iter().find_map(|entry| entry.get(name)).or(vars.get(name));
+        let factors: &[f64] = match operand.unit {
+            _ if !written.is_some_and(|written| written.scalars().into_iter().any(is_written)) => &[],
+            Unit::Radian => &[TAU / 360.0],
+            Unit::Second => &[1e-6, 1e-9],
+            Unit::Hertz => &[1e6, 1e9],
+            _ => &[],
+        };
+        if factors.iter().any(|factor| (result.value / operand.value / factor - 1.0).abs() < 1e-3) {
+            self.warnings.add("second conversion", &node.span, || {
+                let (meant, read) = (show(operand.value, operand.unit), show(result.value, operand.unit));
+                let unit = operand.unit.symbol();
+                Problem::new(format!("`{name}` is in {unit} already, so this turns {meant} into {read}"))
+                    .help(format!("write \"{{{{ {name} }}}}\" alone"))
+            });
+        }
+    }
+
     /// `"{{ cal.qubit_frequency + 5 }}"`: a term with no unit is in that of the others, without a prefix.
     fn sum(&mut self, node: &Node, expression: &str) {
         let terms = terms(expression);
@@ -189,6 +231,7 @@ impl<'a> UnitCheck<'a> {
                 _ if value.unit != Unit::None || value.value == 0.0 => false,
                 Unit::Hertz => value.value.abs() < SMALLEST_OFFSET,
                 Unit::Radian => looks_like_degrees(value.value, false),
+                Unit::Volt => value.value.abs() > MOST_ADDED_VOLTS,
                 _ => value.typed_in_unit(unit).is_err(),
             };
             if is_odd && self.operands_of(term).quantities.is_empty() {
@@ -277,6 +320,13 @@ impl<'a> UnitCheck<'a> {
             });
         }
     }
+}
+
+/// What stands within each `{{ }}` of a text, and the word after it.
+fn expressions(node: &Node) -> impl Iterator<Item = (&str, &str)> {
+    node.as_str().split("{{").skip(1).filter_map(|part| part.split_once("}}")).map(|(inside, after)| {
+        (inside.trim(), after.trim_start().split([' ', ',', ']', '}', '{', '\n']).next().unwrap_or_default())
+    })
 }
 
 /// The terms of a sum or a difference, without their signs; those within brackets are not parted.

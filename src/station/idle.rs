@@ -33,13 +33,13 @@ impl Station {
             };
             let Some(written) = written else { continue };
             for (key, needs) in self.idle_keys(line) {
-                let message = format!("`{key}` has no effect on the line `{}`", line.name);
-                warnings.extend(written.key_place(key).map(|place| place.problem(message).help(needs)));
+                let message = || format!("`{key}` has no effect on the line `{}`", line.name);
+                warnings.extend(written.key_place(key).map(|place| place.problem(message()).help(needs)));
             }
             let Some(limits) = written.get("limits") else { continue };
             for (key, guards) in self.idle_limits(line) {
-                let message = format!("the limit `{key}` protects nothing on the line `{}`", line.name);
-                warnings.extend(limits.key_place(key).map(|place| place.problem(message).help(guards)));
+                let message = || format!("the limit `{key}` protects nothing on the line `{}`", line.name);
+                warnings.extend(limits.key_place(key).map(|place| place.problem(message()).help(guards)));
             }
             warnings.extend(self.bare_limits(index, limits));
         }
@@ -66,8 +66,8 @@ impl Station {
             ("timeout", !model.simulated, "a simulated instrument always replies"),
         ];
         for (key, _, purpose) in keys.into_iter().filter(|(_, works, _)| !works) {
-            let message = format!("`{key}` has no effect on the instrument `{name}`");
-            warnings.extend(written.key_place(key).map(|place| place.problem(message).help(purpose)));
+            let message = || format!("`{key}` has no effect on the instrument `{name}`");
+            warnings.extend(written.key_place(key).map(|place| place.problem(message()).help(purpose)));
         }
         for shape in written.get("shapes").filter(|_| awg).map_or(&[][..], Node::items) {
             if shape.read::<Shape>().is_err() {

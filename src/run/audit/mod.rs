@@ -2,11 +2,13 @@
 //!
 //! While every point is compiled, [`Seen`] notes what the shots do. From that, [`qubits`] makes sure that
 //! results belong to the run's qubit, [`keys`] finds what has no effect, and [`units`] finds numbers that
-//! are in the wrong unit. [`lab`] holds the calibration and the device against the station.
+//! are in the wrong unit. [`lab`] holds the calibration and the device against the station, and
+//! [`operating_point`] holds the recipe's settings against the calibration that it updates.
 //! None of it keeps a stored run from being opened.
 
 mod keys;
 mod lab;
+mod operating_point;
 mod qubits;
 mod units;
 
@@ -92,6 +94,7 @@ impl Experiment {
         self.warn_of_borrowed_amplitudes(&self.recipe.section("sequence"), &mut audit.warnings);
         self.audit_keys(&mut audit);
         self.audit_units(&mut audit);
+        audit.warnings.extend(self.updates_from_another_operating_point());
         audit.warnings.extend(self.totals.seen.warnings.problems());
         audit.warnings.extend(self.weights.iter().flat_map(|weights| weights.warnings.problems()));
         audit.warnings.extend(self.sweep.warnings(&self.bound.variables));

@@ -29,7 +29,7 @@ impl Experiment {
         }
         fields.extend(programs.quantities);
 
-        let mut check = UnitCheck::new(&self.recipe, &self.bound, &self.sweep);
+        let mut check = UnitCheck::new(&self.recipe, &self.bound, &self.sweep, &self.criteria);
         check.fields(&fields);
         programs.phases.iter().for_each(|phase| check.turns(phase));
         audit.warnings.extend(check.warnings.problems());

@@ -73,6 +73,31 @@ fn a_bare_number_in_arithmetic_is_named() {
     warns(&lab, "r.yaml", "r.yaml:3:", "gives 10 Hz");
     let lab = lab_for("vars: {level: 100 mV}\nset: {bias.voltage: '{{ level }}'}", "gate: X90");
     warns(&lab, "r.yaml --set level=2", "--set", "did you mean mV?");
+    let lab = lab_with("extends: ramsey\nupdate: {qubit_frequency: '{{ qubit_frequency + 5 }}'}");
+    warns(&lab, "r.yaml", "r.yaml:3:", "counts as 5 Hz");
+}
+
+#[test]
+fn converting_a_value_that_has_its_unit_is_named() {
+    let lab = lab_for("vars: {turn: 90 deg}", r#"gate: {name: X90, phase: "{{ turn * pi / 180 }}"}"#);
+    warns(&lab, "r.yaml", "r.yaml:3:", "is in rad already");
+    let lab = lab_for("vars: {offset: 20 Hz}", r#"gate: {name: X90, detuning: "{{ offset * 1e6 }}"}"#);
+    lab.run("validate r.yaml").says(&["`offset` is in Hz already"]);
+}
+
+#[test]
+fn an_update_from_another_operating_point_is_named() {
+    let recipe = "extends: t1\nset: {bias.voltage: 200 mV}";
+    warns(&lab_with(recipe), "r.yaml", "r.yaml:3:", "`t1` that is measured at 200 mV");
+    for update in ["{}", "{t1: '{{ t1 }}', bias: 200 mV}"] {
+        assert_eq!(warnings(&lab_with(&format!("{recipe}\nupdate: {update}")), "r.yaml"), [""; 0]);
+    }
+}
+
+#[test]
+fn an_update_may_choose_between_results() {
+    let choice = "'{% if t1 > 1e-3 %}{{ cal.t1 }}{% else %}{{ t1 }}{% endif %}'";
+    assert_eq!(warnings(&lab_with(&format!("extends: t1\nupdate: {{t1: {choice}}}")), "r.yaml"), [""; 0]);
 }
 
 #[test]
