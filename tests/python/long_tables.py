@@ -1,4 +1,4 @@
-"""Analyses spectra of a million rows, and checks that they take about as much memory as a decay does.
+"""Analyses tables of a million rows, and checks that they take about as much memory as a decay does.
 
 RUNNER=target/debug/runner python tests/python/long_tables.py
 """
@@ -18,10 +18,19 @@ RUNNER = os.environ.get("RUNNER", "target/debug/runner")
 ROWS = 1_000_000
 MOST_TIMES_A_DECAY = 1.6
 CENTER, WIDTH = 7.2e9, 1.5e6
+FRINGE, PI_AMPLITUDE = 500e3, 0.4
 
 
 def decay(share: float) -> tuple[float, complex]:
     return 150e-6 * share, math.exp(-5 * share)
+
+
+def fringe(share: float) -> tuple[float, complex]:
+    return 24e-6 * share, math.exp(-2 * share) * math.cos(math.tau * FRINGE * 24e-6 * share)
+
+
+def rabi(share: float) -> tuple[float, complex]:
+    return share, -math.cos(math.pi * share / PI_AMPLITUDE)
 
 
 def notch(share: float) -> tuple[float, complex]:
@@ -55,10 +64,15 @@ def analyze(recipe: str, variable: str, curve: Callable[[float], tuple[float, co
 def main() -> int:
     _, usual = analyze("t1", "delay", decay)
     failed = False
-    for recipe, curve in [("trans_sweep", notch), ("spec_sweep", line)]:
-        center, memory = analyze(recipe, "frequency", curve)
-        print(f"{recipe}: {center - CENTER:+.0f} Hz off, in {memory / usual:.2f} times the memory of t1")
-        failed |= abs(center - CENTER) > WIDTH / 1000 or memory > MOST_TIMES_A_DECAY * usual
+    for recipe, variable, curve, truth, tolerance in [
+        ("ramsey", "delay", fringe, FRINGE, FRINGE / 1000),
+        ("rabi", "amplitude", rabi, PI_AMPLITUDE, PI_AMPLITUDE / 1000),
+        ("trans_sweep", "frequency", notch, CENTER, WIDTH / 1000),
+        ("spec_sweep", "frequency", line, CENTER, WIDTH / 1000),
+    ]:
+        value, memory = analyze(recipe, variable, curve)
+        print(f"{recipe}: {value - truth:+.2g} off, in {memory / usual:.2f} times the memory of t1")
+        failed |= abs(value - truth) > tolerance or memory > MOST_TIMES_A_DECAY * usual
     return int(failed)
 
 
