@@ -65,7 +65,7 @@ impl Jobs {
 
     /// At most so many of the first `done` jobs, ascending: the latest of each reference, and others
     /// that are spread over the last pass, or are the very last.
-    pub fn to_repeat(&self, done: u64, most: u64, only_latest: bool) -> Vec<u64> {
+    pub fn repeats(&self, done: u64, most: u64, only_latest: bool) -> Vec<u64> {
         let latest = |reference: u64| {
             let since = done.checked_sub(reference * self.takes + 1)?;
             Some(done - 1 - since % self.in_a_pass())
@@ -115,7 +115,7 @@ mod tests {
     fn both_references_and_only_finished_jobs_are_repeated() {
         let jobs = Jobs { points: 30, references: 2, passes: 2, takes: 3, averages: 60 };
         for done in 1..jobs.count() {
-            let numbers = jobs.to_repeat(done, 10, done % 2 == 0);
+            let numbers = jobs.repeats(done, 10, done % 2 == 0);
             let has = |point| numbers.iter().any(|number| jobs.get(*number).point == point);
             assert!(numbers.len() <= 10 && numbers.last() == Some(&(done - 1)));
             assert!(has(30) && (has(31) || done <= 3), "{done}: {numbers:?}");

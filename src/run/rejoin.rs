@@ -60,7 +60,7 @@ impl Break {
         let is_slow = |knob: &Knob| matches!(knob, Knob::Voltage | Knob::Parameter(_));
         let only_latest = experiment.lines.swept().any(|entry| is_slow(&entry.knob));
         let (jobs, mut compiler) = (Jobs::new(experiment, record.takes), Compiler::new(experiment));
-        let mut numbers = jobs.to_repeat(self.readings, COMPARED, only_latest);
+        let mut numbers = jobs.repeats(self.readings, COMPARED, only_latest);
         // The present limits may rule out what was measured earlier.
         numbers.retain(|number| {
             experiment

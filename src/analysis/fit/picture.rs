@@ -170,7 +170,7 @@ fn outline((from, to): (f64, f64), curve: impl Fn(f64) -> f64) -> [Vec<(f64, f64
 fn curve_series(fitted: &Fitted, group: usize, points: Vec<(f64, f64)>) -> Series {
     match &fitted.reading {
         Ok(Reading { form: Some(form), .. }) => {
-            Series::new(&format!("fit: {form}"), Style::Line, group, points)
+            Series::new(format!("fit: {form}"), Style::Line, group, points)
         }
         Ok(_) => Series::new("fit", Style::Line, group, points),
         Err(_) => Series::new("refused fit", Style::Dashed, group, points),

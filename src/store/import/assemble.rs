@@ -378,8 +378,8 @@ impl Builder<'_> {
         }
         let has_header = headers.iter().any(|header| !header.text.is_empty());
         // In a header, a column without a name is an index, or the empty one after a last delimiter.
-        let unused = (0..headers.len())
-            .filter(|at| !used.contains(at) && !(has_header && headers[*at].text.is_empty()));
+        let is_nameless = |at: usize| has_header && headers[at].text.is_empty();
+        let unused = (0..headers.len()).filter(|at| !used.contains(at) && !is_nameless(*at));
         let mut names: Vec<String> = unused.map(|at| column_name(headers, at)).collect();
         let count = names.len();
         if count > MOST_NAMED {

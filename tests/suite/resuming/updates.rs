@@ -98,7 +98,8 @@ fn an_update_changes_only_the_bytes_of_its_value_in_any_encoding() {
         text.replace('@', "кубит").encode_utf16().flat_map(unit).collect()
     };
     let narrow = |text: &str, word: &[u8]| Vec::from_iter(text.split('@').map(str::as_bytes)).join(word);
-    let encodings: [&dyn Fn(&str) -> Vec<u8>; 5] = [
+    type Encode<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let encodings: [Encode; 5] = [
         &|text| narrow(text, b"\xea\xf3\xe1\xe8\xf2"),
         &|text| narrow(text, b"\x97\xca\x8e\x71"),
         &|text| narrow(&format!("\u{feff}{text}"), "кубит".as_bytes()),

@@ -194,17 +194,19 @@ impl Oscillation<'_> {
         Ok(Reading { form: form.name().map(Into::into), values, notes, marks })
     }
 
-    /// A real drive compresses neither as a cubic nor as tanh, so the angle may have a fifth power too.
+    /// The next power of the angle, beyond those that the form has. A real drive follows no form exactly.
     fn other_pace(&self, form: Form, solution: &Solution) -> Option<Suspect> {
+        let (name, power) = match form {
+            Form::Plain => ("a change of pace", 3),
+            Form::Compressed | Form::Saturated | Form::Fading => ("a further change of pace", 5),
+            Form::Unrested => return None,
+        };
         let (shape, factors) = split(&solution.parameters);
         let change = |&v: &f64| {
             let [cos, sin, _] = form.terms(shape, v);
-            v.powi(5) * (factors[1] * cos - factors[0] * sin)
+            v.powi(power) * (factors[1] * cos - factors[0] * sin)
         };
-        matches!(form, Form::Compressed | Form::Saturated | Form::Fading).then(|| Suspect::Shape {
-            name: "a further change of pace",
-            terms: vec![self.v.iter().map(change).collect()],
-        })
+        Some(Suspect::Shape { name, terms: vec![self.v.iter().map(change).collect()] })
     }
 
     fn check_that_it_oscillates(&self, solution: &Solution) -> Result<(), String> {

@@ -110,7 +110,7 @@ impl Search<'_> {
         let secondary = |quantity: Quantity| {
             let (covariance, of_parameters) = (&resonance.covariance, |p: &[f64]| quantity(resonance, p));
             let (value, error) = covariance.estimate(of_parameters);
-            let influence = covariance.influence(&of_parameters);
+            let influence = covariance.influence(of_parameters);
             let by_scatter =
                 influence.map_or(error, |each| (covariance.variance * sum_of_squares(&each)).sqrt());
             within((value, by_scatter), MOST_SECONDARY_ERRORS.0, || {

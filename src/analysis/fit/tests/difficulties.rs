@@ -188,6 +188,16 @@ fn compression_within_one_turn_does_not_shift_pi() {
 }
 
 #[test]
+fn a_change_of_pace_within_half_a_turn_is_in_the_error_bar() {
+    let angle = |x: f64| x + 0.15 * x.powi(3);
+    let table = noisy(&evenly(-0.8, 0.8, 40), Unit::Volt, 0.015, |x| (PI * angle(x) / angle(0.7)).cos());
+    let analysis = fit(RABI, &table);
+    let pi = &analysis.results["pi"];
+    assert!((pi.value - 0.7).abs() < 2.0 * pi.error && pi.error < 0.04, "{pi:?}");
+    assert_says(&analysis, "pace");
+}
+
+#[test]
 fn compression_of_the_drive_does_not_shift_pi() {
     let table =
         noisy(&evenly(0.0, 1.0, 101), Unit::Volt, 0.01, |x| (PI * x / 0.1 * (1.0 - 0.1 * x * x)).cos());

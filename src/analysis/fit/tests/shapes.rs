@@ -169,7 +169,8 @@ fn two_close_tones_may_have_a_gaussian_envelope() {
 
 #[test]
 fn a_jump_during_a_fringe_is_named_and_allowed_for() {
-    let changes: [(&str, fn(f64, bool) -> f64); 3] = [
+    type Curve = fn(f64, bool) -> f64;
+    let changes: [(&str, Curve); 3] = [
         ("step", |x, later| (-x / 20.0).exp() * fringe(x, 0.5) + 0.1 * f64::from(later)),
         ("contrast", |x, later| (-x / 20.0).exp() * fringe(x, 0.5) * if later { 0.7 } else { 1.0 }),
         ("frequency", |x, later| (-x / 20.0).exp() * fringe(x, if later { 0.508 } else { 0.5 })),
@@ -185,7 +186,8 @@ fn a_jump_during_a_fringe_is_named_and_allowed_for() {
 
 #[test]
 fn populations_counted_from_few_shots_are_fitted_by_every_model() {
-    let cases: [(&str, fn(f64) -> f64, f64); 5] = [
+    type Curve = fn(f64) -> f64;
+    let cases: [(&str, Curve, f64); 5] = [
         ("clifford_decay, results: {r: error_per_clifford}", |x| 0.5 - 0.5 * 0.99_f64.powf(x), 0.005),
         ("exponential, results: {r: decay}", |x| (-x / 150.0).exp(), 150.0),
         ("cosine, results: {r: pi}", |x| 0.5 - 0.5 * (PI * x / 250.0).cos(), 250.0),
