@@ -120,7 +120,10 @@ impl<'a> Misfit<'a> {
             };
             // Drift is apt to look like any of the patterns, so the name needs more evidence than the error bar.
             let pattern = if contest.beats_drift() { found.pattern } else { Pattern::Drift };
-            if !misfit.patterns.contains(&pattern) {
+            // A second oscillation mostly mends the shape of the first, so it needs no name of its own.
+            let oscillates = |pattern: &Pattern| matches!(pattern, Pattern::Oscillation { .. });
+            let is_named = |named: &Pattern| *named == pattern || oscillates(named) && oscillates(&pattern);
+            if !misfit.patterns.iter().any(is_named) {
                 misfit.patterns.push(pattern);
             }
             misfit.rich = Some(rich);

@@ -54,8 +54,10 @@ const FILLERS: [&str; 14] = [
 
 /// What instruments call their channels and traces, before a number or a letter.
 const CHANNELS: [&str; 9] = ["ch", "chan", "channel", "tr", "trc", "trace", "port", "adc", "qubit"];
+/// What labs call their instruments. QCoDeS starts a column's name with that.
+const INSTRUMENTS: [&str; 8] = ["vna", "pna", "ena", "znb", "analyzer", "digitizer", "scope", "lockin"];
 
-/// A name without the channel that it belongs to, as in `CH1_S21re`, `Trace 2 real` or `q0_phase`.
+/// A name without the channel that it belongs to, as in `CH1_S21re`, `Trace 2 real`, `q0_phase` or `vna_freq`.
 fn without_channel(words: &[String]) -> Vec<String> {
     let is_label = |word: &str| word.parse::<u32>().is_ok() || matches!(word, "a" | "b" | "c" | "d");
     let (mut kept, mut rest) = (Vec::new(), words);
@@ -63,6 +65,9 @@ fn without_channel(words: &[String]) -> Vec<String> {
         rest = later;
         let stem = word.trim_end_matches(|c: char| c.is_ascii_digit());
         let is_numbered = stem.len() < word.len();
+        if kept.is_empty() && !later.is_empty() && INSTRUMENTS.contains(&stem) {
+            continue;
+        }
         // A last word `Q1` is more likely a quadrature than a qubit.
         if is_numbered && (CHANNELS.contains(&stem) || stem == "q" && !later.is_empty()) {
             continue;

@@ -85,6 +85,8 @@ fn any_s_parameter_channel_and_second_header_line_is_read() {
     let headers = [
         "Freq(GHz),S34(REAL),S34(IMAG)",
         "CH1_Freq_GHz,CH1_S21re,CH1_S21im",
+        "vna.freq (GHz),vna.S21_real,vna.S21_imag",
+        "pna1_freq_GHz,pna1_tr1_real,pna1_tr1_imaginary",
         "freq[GHz],re:Trc1_S43,im:Trc1_S43",
         "f (GHz),RES21,IMS21",
         "Freq [GHz],\"re(S(2,1))\",\"im(S(2,1))\"",
