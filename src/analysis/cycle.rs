@@ -206,7 +206,11 @@ impl Agreement {
         }
         // A departure that the noise hides shifts the result all the same.
         let share = if is_real { share } else { share.max(0.0).hypot(error / self.within.powi(2)) };
-        if is_real && share > NEGLIGIBLE_SHARE.powi(2) {
+        let matters = share > NEGLIGIBLE_SHARE.powi(2);
+        if !is_real && !matters {
+            return;
+        }
+        if is_real && matters {
             analysis.reasons.push(format!("{seen}; {}", self.otherwise));
         } else if share > 1.0 && analysis.verdict == Verdict::Ok {
             let doubt = "the noise hides whether the steps of the cycle agree; raise averages";
