@@ -93,3 +93,13 @@ fn a_detuning_that_the_noise_hides_is_in_the_error_bar() {
     }
     assert!(doubted >= 1);
 }
+
+#[test]
+fn the_faint_second_dip_of_a_warm_qubit_needs_no_note() {
+    let lab = Lab::new();
+    for seed in 1..=6 {
+        let ran = lab.ok(&format!("run trans_sweep --seed {seed}"));
+        assert_eq!(ran.json()["reasons"], serde_json::json!([]));
+        near(ran.value("resonator_frequency"), 7.2e9, 5e3);
+    }
+}

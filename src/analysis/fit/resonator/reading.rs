@@ -23,6 +23,9 @@ const MOST_ERRORS: (f64, f64) = (0.25, 0.5);
 /// A width or a quality factor is left out if its error is more than these shares of it: from the
 /// points' scatter alone, and with drift and misfit.
 const MOST_SECONDARY_ERRORS: (f64, f64) = (1.0 / 3.0, 2.0 / 3.0);
+/// A misfit is not named while the centre and the width are known to this share of the width. The faint
+/// second dip of a slightly warm qubit would otherwise put a note on every good sweep.
+const NEGLIGIBLE_MISFIT: f64 = 0.01;
 /// Ql/Qc lies between 0 and 1, and noise or a mismatch can take it a little beyond.
 const COUPLING: Range<f64> = 0.0..1.1;
 
@@ -152,7 +155,9 @@ impl Search<'_> {
         if is_reflection && self.with_phase {
             notes.push("the quality factors are those of a resonator measured in reflection".into());
         }
-        notes.extend(misfit.note(context, |p| p[0]).or_else(|| misfit.note(context, |p| p[1])));
+        if widened.max(error / width(&resonance.solution.parameters)) > NEGLIGIBLE_MISFIT {
+            notes.extend(misfit.note(context, |p| p[0]).or_else(|| misfit.note(context, |p| p[1])));
+        }
         let marks = vec![Mark::Vertical { x: center, label: "resonance".into() }];
         Reading { values, notes, marks, form: resonance.response.name().map(str::to_owned) }
     }

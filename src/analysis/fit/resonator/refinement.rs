@@ -22,6 +22,8 @@ const PLAIN_STRUCTURE: f64 = 0.01;
 const PULLS: [f64; 8] = [0.4, 0.7, 1.0, 1.5, 2.5, 4.0, -0.7, -1.5];
 /// A pull is believed if it leaves at most this share of the structure, since it moves the centre a long way.
 const MOST_LEFT: f64 = 0.4;
+/// A lesser pull, in widths, has many other causes, such as the second dip of a slightly warm qubit.
+const LEAST_PULL: f64 = 0.02;
 
 /// The fit to report.
 pub(super) struct Refined {
@@ -109,5 +111,6 @@ fn kerr(linear: &Resonance, window: &Window) -> Option<Resonance> {
     let (background, model) = (&linear.solution.residuals, &pulled.solution.residuals);
     let contest =
         Contest { background, model, parameters: pulled.solution.parameters.len(), extra: 1, trials: 1.0 };
-    (contest.is_won() && structure(model) <= MOST_LEFT * before).then_some(pulled)
+    let is_large = pulled.solution.parameters[2].abs() > LEAST_PULL;
+    (is_large && contest.is_won() && structure(model) <= MOST_LEFT * before).then_some(pulled)
 }
